@@ -40,18 +40,20 @@ const SOURCES = [
   'properties',
 ];
 // Rewritten by the system as it runs, or of no bearing on requests.
+const ROUTINE_FOLDERS = ['.*', 'alternatives', 'apt', 'fonts', 'lvm', 'rc?.d', 'ssh', 'ssl/certs'];
 const ROUTINE =
-  /^\/etc\/(mtab|adjtime|ld\.so\.cache|machine-id|hostname|(passwd|group|g?shadow|sub[ug]id)-?$|ssh\/|sudoers|\.|alternatives\/|apt\/|ssl\/certs\/|lvm\/|rc\w\.d\/)|(~|\.sw.|\.bak|\.orig|\.lock|\.dpkg-\w+|\.rpm\w+)$/;
+  /^\/etc\/(mtab|adjtime|ld\.so\.cache|machine-id|hostname|(passwd|group|g?shadow|sub[ug]id)-?$|sudoers)|(~|\.sw.|\.bak|\.orig|\.lock|\.dpkg-\w+|\.rpm\w+)$/;
 const APPLICATION_SETTINGS = /^\/etc\/(systemd|default|sysconfig|supervisor\w*|php\w*|uwsgi|tomcat\d*)\/|env$/;
 
 /** Prints `time path` for what changed lately in /etc and where applications live. Each walk is shallow and cut off after 1 s. */
 export function changedFiles(minutes: number, pids: number[]): Script {
   const wanted = anyNamed([...SOURCES.map((type) => `*.${type}`), 'HEAD', 'ORIG_HEAD']);
+  const routine = ROUTINE_FOLDERS.flatMap((folder) => ['-path', `/etc/${folder}`, '-prune', '-o']);
   const directories = pids.map((pid) => `/proc/${pid}/cwd`);
   return sh`recent() { $limit find "$@" -mmin -${minutes} -exec stat -c '%Y %N' {} + 2>/dev/null | sort -rn | head -n ${MAX_FILES}; }
     code() { recent "$@" -xdev -maxdepth 3 ${anyNamed(SKIPPED)} -prune -o \( -type l -o -type f ${wanted} \); }
     limit=; timeout 1 true 2>/dev/null && limit='timeout 1'
-    recent /etc -xdev -maxdepth 5 \( -type f -o -type l \)
+    recent /etc -xdev -maxdepth 5 ${routine} \( -type f -o -type l \)
     set -- ${APPLICATION_PLACES}
     IFS='
 '

@@ -35,6 +35,8 @@ export const scenarios: Scenario[] = [
       await app.sh(`mkdir -p ${folder}/releases/42; ln -s releases/42 ${folder}/current`);
       await app.sh(`echo "$(date '+%F %T') upgrade libpq5:amd64 15.3-1 15.4-1" >>/var/log/dpkg.log`);
       await web.sh(`echo '# tuned' >>${nginx.siteFile}`);
+      // More than whydown lists, and newer, as after an upgrade of the CA bundle.
+      await web.sh(`cd /etc/ssl/certs && touch $(seq -f %g.0 500)`);
       await nginx.reload();
       await lab.expectStatus('/', 502, { times: 3 });
       return {
