@@ -19,7 +19,7 @@ const LINGER_SECONDS = 120;
 function load(config: Config, before?: { config: Config; shell: SshPool; changer: SshPool }) {
   const kept = before && isDeepStrictEqual(config.hosts, before.config.hosts) ? before : undefined;
   const setup = { ...setUp(config), ...(kept && { shell: kept.shell }) };
-  // Compiled now, and not while the first incident's alerts wait for their answers.
+  // Read now, and not while the first incident's alerts wait for their answers.
   setup.playbooks.values();
   checkRoutes(config, setup.playbooks);
   return {

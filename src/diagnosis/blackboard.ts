@@ -40,7 +40,7 @@ export class Blackboard {
   ): Promise<T | undefined> {
     for (;;) {
       try {
-        return expression.evaluate(item === undefined ? this.variables : { ...this.variables, item });
+        return evaluate(expression, item === undefined ? this.variables : { ...this.variables, item });
       } catch (error) {
         const awaited = expression.uses.flatMap((name) => this.pending.get(name)?.ended ?? []);
         if (awaited.length > 0) {
@@ -52,5 +52,16 @@ export class Blackboard {
         return undefined;
       }
     }
+  }
+}
+
+/** Most attempts fail for want of a variable, and collecting their stacks would be a tenth of a diagnosis's CPU time. */
+function evaluate<T>(expression: Expression<T>, variables: Variables): T {
+  const { stackTraceLimit } = Error;
+  Error.stackTraceLimit = 0;
+  try {
+    return expression.evaluate(variables);
+  } finally {
+    Error.stackTraceLimit = stackTraceLimit;
   }
 }

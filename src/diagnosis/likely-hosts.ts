@@ -4,6 +4,8 @@ import type { Shell } from '../remote/shell.js';
 
 // In an estate this small nearly every host is on the path.
 const FEW = 6;
+// As many as start.yml follows at first.
+const FIRST_ENTRIES = 4;
 
 /** Guesses which hosts a diagnosis will reach, so that SSH is ready for them by the time it does. */
 export class LikelyHosts {
@@ -16,7 +18,7 @@ export class LikelyHosts {
 
   prepare(question: Question, signal: AbortSignal): void {
     const { hosts } = this.config;
-    const entries = question.entries.slice(0, FEW).map(({ host }) => host);
+    const entries = question.entries.slice(0, FIRST_ENTRIES).map(({ host }) => host);
     const behind = hosts.size <= FEW ? hosts.keys() : (this.visited.get(keyOf(question)) ?? []);
     for (const host of new Set([...entries, ...behind])) {
       this.shell.prepare?.(host, entries.includes(host) ? 'now' : 'soon', signal);

@@ -158,7 +158,8 @@ async function identify(host: Host, app: Application | undefined, peer: Dependen
 }
 
 async function lookThere(host: Host, address: string): Promise<{ program: string; titles: string[] }> {
-  const [all, live] = await Promise.all([sockets(host), processes(host)]);
+  // Its identity is wanted next, and costs no time if it is read while whydown's request is being held.
+  const [all, live] = await Promise.all([sockets(host), processes(host), identity(host)]);
   const [listener] = listenersOn(all, address);
   return {
     program: (listener && ownerOf(listener, live)?.name) ?? '',
