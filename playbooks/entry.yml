@@ -27,10 +27,13 @@ let:
     all.filter(f, f.hidden == f.count && !f.waited || string(f.status) != symptom && f.count * 20 < traffic.succeeded
       && (f.kind in ['body-too-large', 'rate-limited', 'proxy-protocol'] || f.kind == 'status' && f.status < 500))
   felt: all.filter(f, !(f in incidental))
-  # A gap in service that had closed before the failures in question began does not explain them.
+  # Trouble that had ended before the failures in question began does not explain them, unless it benched the members.
+  main: felt[0]
+  apart: answered.main && (main.count >= 3 || string(main.status) == symptom) && main.kind != 'no-peers'
+  served: apart && main.kind in ['read-timeout', 'slow', 'status'] && !(main.status in [502.0, 503.0])
   bygone: >-
-    felt.filter(f, f.kind in ['refused', 'no-socket'] && f.lastAgo > felt[0].firstAgo && felt[0].count >= 3
-      && felt[0].kind in ['read-timeout', 'slow', 'status'] && !(felt[0].status in [502.0, 503.0]))
+    felt.filter(f, served && f.kind in ['refused', 'no-socket'] && f.lastAgo > main.firstAgo
+      || apart && f.status != main.status && f.lastAgo > main.firstAgo + 60)
   logged: felt.filter(f, !(f in bygone))
   # Benched members go first: if the failure that benched them has passed, they are what is wrong now.
   ordered: logged.filter(f, f.kind == 'no-peers') + logged.filter(f, f.kind != 'no-peers')

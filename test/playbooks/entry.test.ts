@@ -9,27 +9,30 @@ import { complete } from '../../src/probes/fact-type.js';
 import type { Prober } from '../../src/probes/prober.js';
 import { Redactor } from '../../src/redaction/redactor.js';
 
-// In place of everything behind the proxy: it explains refused connections, and nothing else.
+// In place of everything behind the proxy: it explains every failure but a timeout.
 const route = stringify({
   id: 'route',
   about: 'A restart',
   inputs: parse(readFileSync('playbooks/route.yml', 'utf8')).inputs,
-  findings: [{ cause: 'app.restarting', when: "failure.kind == 'refused'", title: 'It restarted' }],
+  findings: [{ cause: 'app.restarting', when: "failure.kind in ['refused', 'reset']", title: 'It restarted' }],
 });
 const playbooks = compilePlaybooks([new YamlFile('route.yml', route)], catalogue, builtInPlaybooks());
 
 test.each([
-  ['ended before the timeouts began is only also seen', 120, undefined, ['app.restarting']],
-  ['overlaps the timeouts is the cause', 30, 'app.restarting', []],
-])('a restart that %s', async (_, lastAgo, cause, beside) => {
+  ['ended before the timeouts began is only also seen', 'refused', 70, 9, undefined],
+  ['ended before the one timeout that was asked about is only also seen', 'refused', 70, 1, undefined],
+  ['overlaps the timeouts is the cause', 'refused', 30, 9, 'app.restarting'],
+  ['cut connections just before the timeouts is the cause', 'reset', 70, 9, 'app.restarting'],
+  ['cut connections minutes before the timeouts is only also seen', 'reset', 240, 9, undefined],
+])('a restart that %s', async (_, kind, lastAgo, count, cause) => {
   const failures = [
-    { kind: 'read-timeout', status: 504, waited: true, path: '/a', count: 9, firstAgo: 60, lastAgo: 1 },
-    { kind: 'refused', status: 502, path: '/b', count: 20, firstAgo: 130, lastAgo },
+    { kind: 'read-timeout', status: 504, waited: true, path: '/a', count, firstAgo: 60, lastAgo: 1 },
+    { kind, status: 502, path: '/b', count: 20, firstAgo: 300, lastAgo },
   ];
   const facts: Record<string, object> = { 'proxy.site': { running: true }, 'proxy.traffic': { failures } };
   const prober: Prober = async ({ name, fact }) =>
     new Redactor().value({ fact: complete(fact, { ...facts[name] }), evidence: [], missing: [] });
   const { root, alsoSeen } = await walk({ playbooks, prober }, 'entry', { host: 'web', symptom: '504' });
   expect(root?.finding.cause).toBe(cause);
-  expect(alsoSeen.map(({ finding }) => finding.cause)).toEqual(beside);
+  expect(alsoSeen.map(({ finding }) => finding.cause)).toEqual(cause ? [] : ['app.restarting']);
 });
