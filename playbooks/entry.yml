@@ -77,6 +77,10 @@ follow:
     with: { path: "{{ item.path }}", failure: "{{ item }}", others: "{{ all }}" }
     aside: true
 notChecked:
+  - when: site.doubt.what != ''
+    what: "{{ site.doubt.what }}"
+    because: "{{ site.doubt.because }}"
+    remedy: "{{ site.doubt.remedy }}"
   - when: size(untestable) > 0 && !traffic.whole
     what: whose failures the shared access log holds
     because: its format names no site, and the error log could not be read

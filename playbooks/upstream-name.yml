@@ -43,6 +43,9 @@ findings:
     role: fallback
     when: unresolved && !unset && !lookup.explained && !failure.sample.contains('Host not found')
     label: resolver failed
-    title: "The resolver of {{ route.proxy }} ({{ resolver.place }}) failed for {{ ip(member.name) }}, and answers now: {{ clip(failure.sample, 200) }}"
+    title: "The resolver of {{ route.proxy }}{{ perRequest ? ' (' + resolver.place + ')' : '' }} failed for {{ ip(member.name) }}, and answers now: {{ clip(failure.sample, 200) }}"
     fixes:
-      - title: Find out why {{ servers.join(', ') }} did not answer, and list a second name server at {{ resolver.place }}
+      - when: perRequest
+        title: Find out why {{ servers.join(', ') }} did not answer, and list a second name server at {{ resolver.place }}
+      - when: "!perRequest"
+        title: Find out why the name servers that {{ route.proxy }} uses did not answer, and give it a second one

@@ -3,12 +3,16 @@ import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CannotCheck, orElse } from '../../remote/cannot-check.js';
 import { type Script, sh } from '../../remote/script.js';
-import type { Output, RunOptions } from '../../remote/shell.js';
+import type { Destination, Output, RunOptions } from '../../remote/shell.js';
 import type { Evidence } from '../../report/report.js';
 import type { Log, Streaming } from '../host/log-file.js';
 import type { Process } from '../host/processes.js';
+import { listenersOn, sockets } from '../host/sockets.js';
+import { dialable } from '../http/admin-api.js';
+import { destinationOf, isLoopback, joinAddress, splitAddress } from '../net/address.js';
 import { Host } from '../scope.js';
 import { within } from '../within.js';
+import { ipsOf } from './addresses.js';
 import { type Container, containerOf, invoke, outputOf, typed } from './runtime.js';
 
 const DEFAULT_SECONDS = 8;
@@ -25,6 +29,8 @@ interface Batch {
 }
 
 const NOT_GRANTED = 77;
+
+export class NoWayIn extends CannotCheck {}
 
 // There is no sudo in a container: its own user's rights are all there is.
 const PRELUDE = sh`PATH=$PATH:/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin; LC_ALL=C; export PATH LC_ALL; cd /
@@ -115,8 +121,27 @@ class Inside extends Host implements Streaming {
     }));
   }
 
-  override dial(): Promise<Duplex> {
-    return Promise.reject(new CannotCheck(`container ${this.container.name} has no curl`, 'Add it to the image.'));
+  /** For an image with no curl. The host's sshd connects, which reaches only what is not bound to the container's own loopback. */
+  override async dial(to: Destination, signal: AbortSignal): Promise<Duplex> {
+    const { hostNetwork, published, user, name } = this.container;
+    if ('port' in to && hostNetwork) return this.outer.dial(to, signal);
+    if ('port' in to && (isLoopback(to.ip) || ipsOf(this.container).includes(to.ip))) {
+      const bound = listenersOn(await sockets(this), joinAddress(to.ip, to.port));
+      const open = bound.some(({ local }) => !isLoopback(splitAddress(local).ip));
+      const outer = published.find(({ inner }) => inner === to.port);
+      // A rootless container's address is not routed from the host, where it could be another machine's.
+      const ip = user === 'root' ? (isLoopback(to.ip) ? ipsOf(this.container)[0] : to.ip) : '';
+      if (open && outer) return this.outer.dial(destinationOf(dialable(joinAddress(outer.ip, outer.port))), signal);
+      if (open && ip) return this.outer.dial({ ip, port: to.port }, signal);
+    }
+    throw new NoWayIn(
+      `container ${name} has no curl, and the host cannot reach that address in it`,
+      'Add curl to the image.',
+    );
+  }
+
+  get restart(): string {
+    return String(sh`${typed(this.container)} restart ${this.container.name}`);
   }
 
   override evidence(command: string | Script, excerpt: string | readonly string[]): Evidence {
@@ -147,6 +172,9 @@ export function inside(host: Host, container: Container): Host {
   views.set(container, view);
   return view;
 }
+
+/** The command that restarts the container of which this is the inside, or '' for a real host. */
+export const containerRestart = (host: Host): string => (host instanceof Inside ? host.restart : '');
 
 /** Where a process's own paths mean something: its container, or else the host. */
 export async function homeOf(host: Host, process: Process): Promise<Host> {

@@ -13,7 +13,7 @@ import type { SiteFinder } from '../proxy/platform-site.js';
 import type { ProxiedSite } from '../proxy/proxy.js';
 import type { Host } from '../scope.js';
 import { ipsOf, isCalled, mainIp } from './addresses.js';
-import { inside } from './inside.js';
+import { containerRestart, inside } from './inside.js';
 import { hostPath } from './inspect.js';
 import { containerInit } from './lineage.js';
 import { type Container, containers, runtimesOn, typed } from './runtime.js';
@@ -114,7 +114,8 @@ async function fromOutside(host: Host, container: Container, site: ProxiedSite):
     );
     // An edit replaces a file, and a container goes on seeing the old one if that very file is what is mounted.
     const pinned = container.mounts.some(({ destination }) => files.includes(destination));
-    const reload = pinned ? String(sh`${runtime} restart ${name}`) : exec(fact.reload);
+    const restart = containerRestart(inside(host, container));
+    const reload = pinned || fact.reload === restart ? restart : exec(fact.reload);
     return {
       ...rest,
       fact: {
@@ -149,7 +150,14 @@ async function fromOutside(host: Host, container: Container, site: ProxiedSite):
       const members = hostNetwork
         ? (fact.members ?? [])
         : await membersOutside(host, container, fact.members ?? [], peers);
-      const route: Partial<Route> = { ...fact, container: name, call: entering(fact.call), detours: [] };
+      // The same port on the host's address is not the container's.
+      const isOwn = (ip: string): boolean => hostNetwork || isLoopback(ip) || ipsOf(container).includes(ip);
+      const loops =
+        fact.loops &&
+        fact.members?.every(
+          ({ address }) => isOwn(splitAddress(address).ip) || address === entering(fact.call)?.address,
+        );
+      const route: Partial<Route> = { ...fact, container: name, call: entering(fact.call), loops, detours: [] };
       if (members) return { ...rest, fact: { ...route, members } };
       const problem = new CannotCheck(`it is reachable only inside container ${name}`, "Read that container's log.");
       return {

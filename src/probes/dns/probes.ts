@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { ownResolver } from '../nginx/resolver.js';
 import { defineProbe, type Probe } from '../probe.js';
+import { findSite } from '../proxy/find-site.js';
 import { asking } from './asking.js';
 import { elsewhere } from './elsewhere.js';
 import { lookup } from './lookup.js';
@@ -11,7 +11,10 @@ const proxyResolver = defineProbe({
   input: z.object({ domain: z.string(), port: z.number().default(0), path: z.string() }),
   /** `perRequest`: the route looks its upstream up as requests come, and not once when the config is loaded. */
   fact: z.object({ perRequest: z.boolean(), servers: z.array(z.string()), place: z.string() }),
-  run: async (host, { domain, port, path }) => ({ fact: await ownResolver(host, domain, port, path), evidence: [] }),
+  async run(host, { domain, port, path }) {
+    const own = (await findSite(host, domain, port)).resolver?.(path || '/');
+    return { fact: { ...own, perRequest: own !== undefined }, evidence: [] };
+  },
 });
 
 export const dnsProbes: Probe[] = [lookup, elsewhere, asking, proxyResolver];

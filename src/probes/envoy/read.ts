@@ -1,8 +1,8 @@
 import { CannotCheck } from '../../remote/cannot-check.js';
-import { type Instance, option, readAs } from '../gateway/instance.js';
+import { askAdmin } from '../gateway/admin.js';
+import { type Instance, option, portOf, readAs } from '../gateway/instance.js';
 import { NOTHING, Tree } from '../gateway/tree.js';
-import { type AdminApi, adminGet, adminProblem, jsonOf } from '../http/admin-api.js';
-import { splitAddress } from '../net/address.js';
+import { type AdminApi, adminProblem, jsonOf } from '../http/admin-api.js';
 import { type Host, reading } from '../scope.js';
 import { type LiveCluster, parseClusters, parseStats } from './clusters.js';
 import { addressOf, discoveryFiles, type EnvoyConfig, entrancesOf, fromDump, fromFiles } from './config.js';
@@ -44,11 +44,11 @@ export const readEnvoy = reading(async (host, instance: Instance): Promise<Envoy
   let because = 'it has no admin interface';
   for (const address of adminAddresses(stated, instance, written)) {
     const admin = { address };
-    const replies = await adminGet(host, admin, { dump: '/config_dump', clusters: '/clusters?format=json' });
+    const replies = await askAdmin(host, admin, { dump: '/config_dump', clusters: '/clusters?format=json' });
     const dump = new Tree(jsonOf(replies.dump), "Envoy's /config_dump");
     const inJson = replies.clusters.status === 200 ? parseClusters(replies.clusters.body) : undefined;
     const askAgain = !inJson && replies.clusters.status > 0;
-    const { clusters } = askAgain ? await adminGet(host, admin, { clusters: '/clusters' }) : replies;
+    const { clusters } = askAgain ? await askAdmin(host, admin, { clusters: '/clusters' }) : replies;
     const live = inJson ?? (clusters.status === 200 ? parseClusters(clusters.body) : undefined);
     const dumped = dump.at('configs').exists;
     because = adminProblem(clusters);
@@ -68,7 +68,6 @@ const noAdmin = (because: string): CannotCheck =>
 
 /** The bootstrap's, or else the process's own sockets that are no known listener, the likeliest first. */
 function adminAddresses(stated: string, { listening }: Instance, written: EnvoyConfig): string[] {
-  const portOf = (address: string): number => splitAddress(address).port;
   if (stated.startsWith('unix:') || portOf(stated) > 0) return [stated];
   const taken = [80, 443, ...entrancesOf(written).map(({ address }) => portOf(address))];
   const merit = (address: string): number =>
@@ -81,8 +80,8 @@ function adminAddresses(stated: string, { listening }: Instance, written: EnvoyC
 
 /** The few counters and gauges that tell of failures. Counters run from Envoy's start. */
 export const readStats = reading(async (host: Host, admin: AdminApi) => {
-  const filtered = await adminGet(host, admin, { stats: `/stats?filter=${encodeURIComponent(STATS)}` });
-  const { stats } = filtered.stats.status >= 400 ? await adminGet(host, admin, { stats: '/stats' }) : filtered;
+  const filtered = await askAdmin(host, admin, { stats: `/stats?filter=${encodeURIComponent(STATS)}` });
+  const { stats } = filtered.stats.status >= 400 ? await askAdmin(host, admin, { stats: '/stats' }) : filtered;
   return {
     values: parseStats(stats.status === 200 ? stats.body : ''),
     command: stats.command.replace(/'(.*)\?.*'/, '$1'),

@@ -1,13 +1,12 @@
 import { CannotCheck } from '../../remote/cannot-check.js';
 import { nearest } from '../../text/nearest.js';
 import { lineEdits, proposed } from '../gateway/edits.js';
-import { type Instance, isInContainer } from '../gateway/instance.js';
-import { type Gateway, MAX_PATHS, restartCommand, spelled } from '../gateway/site.js';
+import { portOf } from '../gateway/instance.js';
+import type { SiteReader } from '../gateway/kind.js';
+import { MAX_PATHS, restartCommand, spelled } from '../gateway/site.js';
 import type { Tree } from '../gateway/tree.js';
 import { listenersOn, sockets } from '../host/sockets.js';
 import { dialable } from '../http/admin-api.js';
-import { splitAddress } from '../net/address.js';
-import type { Host } from '../scope.js';
 import { editsFor } from './change.js';
 import { assumedEntrances, type Entrance, entrancesOf } from './config.js';
 import { clustersOf, domainFit, selectorOf, virtualHostFor } from './matching.js';
@@ -28,7 +27,7 @@ export function chooseSite(
   domain: string,
 ): (EnvoySite & { fit: number }) | undefined {
   const sites = entrances.flatMap((entrance) => {
-    const { port } = splitAddress(entrance.address);
+    const port = portOf(entrance.address);
     if (entrance.serverNames.length > 0 && !entrance.serverNames.some((name) => domainFit(name, domain) > 0)) return [];
     const fits = [domain, `${domain}:${port}`].map((authority) => ({
       authority,
@@ -56,16 +55,9 @@ function pathsToTry(virtualHost: Tree): string[] {
   return paths.size > 0 ? [...new Set(paths.values())].slice(0, MAX_PATHS) : ['/'];
 }
 
-export async function envoySite(
-  host: Host,
-  instance: Instance,
-  domain: string,
-  port: number,
-): Promise<Gateway | undefined> {
-  if (await isInContainer(host, instance)) return undefined;
+export const envoySite: SiteReader = async (host, instance, domain, port) => {
   const [envoy, table] = await Promise.all([readEnvoy(host, instance), sockets(host)]);
   const { config, admin, files, problem } = envoy;
-  const portOf = (address: string): number => splitAddress(address).port;
   const wanted = (address: string): boolean => (port ? portOf(address) === port : !isMeshPort(portOf(address)));
   const others = instance.listening.filter((address) => portOf(address) !== portOf(admin?.address ?? ''));
   const known = config.listeners.length > 0 ? entrancesOf(config) : assumedEntrances(config, others);
@@ -121,4 +113,4 @@ export async function envoySite(
     edit: async (request) =>
       proposed(host, files, lineEdits(files, request), { routeOnly: false, reload: await reload() }),
   };
-}
+};

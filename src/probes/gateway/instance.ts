@@ -2,6 +2,7 @@ import { posix } from 'node:path';
 import { orElse } from '../../remote/cannot-check.js';
 import { sh } from '../../remote/script.js';
 import { ownerOf } from '../app/owner.js';
+import { isContained } from '../container/lineage.js';
 import { complete } from '../fact-type.js';
 import { family, type Process, processes } from '../host/processes.js';
 import { sockets } from '../host/sockets.js';
@@ -35,6 +36,8 @@ export interface Instance {
   installed?: string;
 }
 
+export const portOf = (address: string): number => splitAddress(address).port;
+
 /** Whether a process is this program, a build of it such as `envoy-contrib`, or a wrapper script named after it. */
 export function runs({ name, args }: Process, program: string): boolean {
   const [first = '', ...rest] = args;
@@ -52,19 +55,30 @@ export async function instancesOf(
   make: Make,
   domain: string,
   port: number,
-  isOne = (process: Process): boolean => runs(process, make),
+  isOne: (process: Process) => boolean,
 ): Promise<Instance[]> {
   const all = await processes(host);
   const found = all.filter((process) => process.state !== 'Z' && isOne(process));
   const roots = found.filter(({ parent }) => !found.some(({ pid }) => pid === parent));
   if (roots.length > 0) return Promise.all(roots.slice(0, MAX_INSTANCES).map((root) => instanceAt(host, root)));
   if (all.some(({ name }) => KNOWN_PROXY.test(name))) return [];
-  const [stranger, files] = await Promise.all([strangerAt(host, domain, port), installedFiles(host)]);
+  const [stranger, stopped] = await Promise.all([strangerAt(host, domain, port), stoppedInstances(host, make, isOne)]);
   if (stranger?.server.toLowerCase().includes(make)) return [await instanceAt(host, stranger.process)];
   if (make === 'traefik' && stranger?.process.args.some((arg) => /^--entrypoints\.|traefik\.(ya?ml|toml)$/i.test(arg)))
     return [await instanceAt(host, stranger.process)];
+  return stranger ? [] : stopped;
+}
+
+/** The one whose config is in its usual place, unless one runs. */
+export async function stoppedInstances(
+  host: Host,
+  make: Make,
+  isOne: (process: Process) => boolean,
+): Promise<Instance[]> {
+  if ((await processes(host)).some((process) => process.state !== 'Z' && isOne(process))) return [];
+  const files = await installedFiles(host);
   const installed = INSTALLED[make].find((file) => files.includes(file));
-  return installed && !stranger ? [{ pids: [], args: [], listening: [], installed }] : [];
+  return installed ? [{ pids: [], args: [], listening: [], installed }] : [];
 }
 
 export async function instanceAt(host: Host, process: Process): Promise<Instance> {
@@ -76,7 +90,7 @@ export async function instanceAt(host: Host, process: Process): Promise<Instance
       !socket.local.startsWith('unix:') &&
       (socket.pids.length > 0
         ? socket.pids.some((pid) => pids.includes(pid))
-        : socket.uid === process.uid && (process.uid > 0 || USUAL_PORTS.includes(splitAddress(socket.local).port))),
+        : socket.uid === process.uid && (process.uid > 0 || USUAL_PORTS.includes(portOf(socket.local)))),
   );
   return { process, pids, args: process.args, listening: [...new Set(own.map(({ local }) => local))] };
 }
@@ -85,11 +99,11 @@ export async function instanceAt(host: Host, process: Process): Promise<Instance
 const strangerAt = reading(async (host, domain: string, port: number) => {
   const [all, table] = await Promise.all([processes(host), sockets(host)]);
   const [socket] = (port ? [port] : [80, 443]).flatMap((one) =>
-    table.filter(({ state, local }) => state === 'listening' && splitAddress(local).port === one),
+    table.filter(({ state, local }) => state === 'listening' && portOf(local) === one),
   );
   const process = socket && ownerOf(socket, all);
   if (!process) return undefined;
-  const scheme = splitAddress(socket.local).port % 1000 === 443 ? 'https' : 'http';
+  const scheme = portOf(socket.local) % 1000 === 443 ? 'https' : 'http';
   const call = complete(callFact, { from: host.name, scheme, address: dialable(socket.local), domain, path: '/' });
   const answer = refusal(host.scope, call) ? undefined : (await send(host, call, 1)).exchange.catch(orElse(undefined));
   const headers = (await answer)?.headers;
@@ -122,6 +136,7 @@ export async function readAs(host: Host, { process }: Instance, path: string): P
 /** In a container's own network, its addresses and files would mean something else on the host. */
 export async function isInContainer(host: Host, { process, listening }: Instance): Promise<boolean> {
   if (!process || listening.length > 0) return false;
+  if (isContained(await processes(host), process)) return true;
   const { own, its } = await host.run({
     own: sh`readlink /proc/self/ns/net`,
     its: sh`priv readlink /proc/${process.pid}/ns/net`,

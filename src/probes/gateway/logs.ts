@@ -1,6 +1,6 @@
 import { CannotCheck } from '../../remote/cannot-check.js';
 import { readJournal } from '../host/journal.js';
-import { type Log, readLogFile, type TimeOf } from '../host/log-file.js';
+import { type Log, readLogFile, streamedLog, type TimeOf } from '../host/log-file.js';
 import { processDetails } from '../host/process-details.js';
 import type { LoggedRequest } from '../proxy/proxy.js';
 import type { Host } from '../scope.js';
@@ -12,6 +12,8 @@ const MAX_PATHS_ROUTED = 500;
 export async function readOutput(host: Host, { process }: Instance, path: string, timeOf: TimeOf): Promise<Log> {
   const stream = /^\/dev\/stdout$|\/fd\/1$/.test(path) ? 1 : /^\/dev\/stderr$|\/fd\/2$/.test(path) ? 2 : 0;
   if (stream === 0 && path.startsWith('/')) return readLogFile(host, path, timeOf);
+  const streamed = stream > 0 && (await streamedLog(host, path));
+  if (streamed) return streamed;
   if (!process) throw new CannotCheck(`it logged to ${path}, and does not run`, 'Look in its journal.');
   const { descriptors, directory, unit } = await processDetails(host, process.pid);
   if (stream === 0) return readLogFile(host, `${directory}/${path}`, timeOf);

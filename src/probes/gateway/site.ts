@@ -1,6 +1,7 @@
 import { CannotCheck, orElse } from '../../remote/cannot-check.js';
 import { sh } from '../../remote/script.js';
 import { ownerOf, programName } from '../app/owner.js';
+import { containerRestart } from '../container/inside.js';
 import { complete } from '../fact-type.js';
 import { processDetails } from '../host/process-details.js';
 import { ageAtStart, processes } from '../host/processes.js';
@@ -127,8 +128,9 @@ function siteOf(host: Host, domain: string, gateway: Gateway): ProxiedSite {
   };
 }
 
-/** '' for a process that systemd does not run. */
+/** '' for a process that neither systemd nor a container runtime runs. */
 export async function restartCommand(host: Host, { process }: Instance): Promise<string> {
+  if (containerRestart(host)) return containerRestart(host);
   const details = process && (await processDetails(host, process.pid).catch(orElse(undefined)));
   return details?.unit ? String(sh`sudo systemctl restart ${details.unit}`) : '';
 }

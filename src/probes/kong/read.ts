@@ -1,9 +1,9 @@
 import { posix } from 'node:path';
 import { CannotCheck } from '../../remote/cannot-check.js';
-import { type Instance, option, readAs } from '../gateway/instance.js';
+import { askAdmin } from '../gateway/admin.js';
+import { type Instance, option, portOf, readAs } from '../gateway/instance.js';
 import { NOTHING, Tree } from '../gateway/tree.js';
-import { type AdminApi, adminGet, adminProblem, jsonOf } from '../http/admin-api.js';
-import { splitAddress } from '../net/address.js';
+import { type AdminApi, adminProblem, jsonOf } from '../http/admin-api.js';
 import { type Host, reading } from '../scope.js';
 
 const PAGE_SIZE = 1000;
@@ -80,7 +80,7 @@ export function entitiesOf(services: Tree[], routes: Tree[], upstreams: Tree[]):
 export async function listAll(host: Host, admin: AdminApi, path: string): Promise<{ items: Tree[]; command: string }> {
   const items: Tree[] = [];
   for (let page = 0, offset = ''; page < MAX_PAGES; page++) {
-    const { reply } = await adminGet(host, admin, {
+    const { reply } = await askAdmin(host, admin, {
       reply: `${path}?size=${PAGE_SIZE}${offset && `&offset=${offset}`}`,
     });
     const body = new Tree(jsonOf(reply), ORIGIN);
@@ -151,7 +151,6 @@ async function findAdmin(
 ): Promise<{ admin: AdminApi; root: Tree } | CannotCheck> {
   let because = 'its admin API is switched off';
   if (!process || settings.admin_listen === 'off') return noAdmin(because);
-  const portOf = (address: string): number => splitAddress(address).port;
   const proxied = [80, 443, 8000, 8443, ...listenersIn(settings.proxy_listen).map(({ address }) => portOf(address))];
   const merit = (address: string): number => Number(portOf(address) === 8001) * 2 + Number(address.startsWith('127.'));
   const own = listening.filter((address) => !proxied.includes(portOf(address))).sort((a, b) => merit(b) - merit(a));
@@ -159,11 +158,11 @@ async function findAdmin(
   const candidates = stated.length > 0 ? stated : own.map((address) => ({ address, tls: portOf(address) === 8444 }));
   for (const { address, tls } of candidates.slice(0, MAX_ADMIN_TRIES)) {
     const admin: AdminApi = { address, scheme: tls ? 'https' : 'http' };
-    const { root } = await adminGet(host, admin, { root: '/' });
+    const { root } = await askAdmin(host, admin, { root: '/' });
     const tree = new Tree(jsonOf(root));
     if (tree.either('version', 'configuration').exists) return { admin, root: tree };
     because = adminProblem(root);
-    const routes = root.status === 404 && (await adminGet(host, admin, { routes: '/routes?size=1' })).routes;
+    const routes = root.status === 404 && (await askAdmin(host, admin, { routes: '/routes?size=1' })).routes;
     if (routes && new Tree(jsonOf(routes)).at('data').exists) return { admin, root: NOTHING };
   }
   return noAdmin(because);

@@ -1,16 +1,13 @@
 import { sh } from '../../remote/script.js';
 import { nearest } from '../../text/nearest.js';
 import { lineEdits, proposed, replacing } from '../gateway/edits.js';
-import { type Instance, isInContainer } from '../gateway/instance.js';
+import { type Instance, portOf } from '../gateway/instance.js';
+import type { SiteReader } from '../gateway/kind.js';
 import { described, type Gateway, MAX_PATHS, notEditable, spelled } from '../gateway/site.js';
-import { splitAddress } from '../net/address.js';
-import type { Host } from '../scope.js';
 import { hostFit, matchesFor, type Routed, regexOf } from './matching.js';
 import { type Kong, listenersIn, readKong } from './read.js';
 import { readRequests } from './requests.js';
 import { adminUrl, planOf } from './route.js';
-
-const portOf = (address: string): number => splitAddress(address).port;
 
 /** The listener for the port, or else one whose protocol the site's routes take. */
 function entryOf(
@@ -45,13 +42,7 @@ function pathsToTry(own: Routed[], major: number): string[] {
   return byService.size > 0 ? [...new Set(byService.values())].slice(0, MAX_PATHS) : ['/'];
 }
 
-export async function kongSite(
-  host: Host,
-  instance: Instance,
-  domain: string,
-  port: number,
-): Promise<Gateway | undefined> {
-  if (await isInContainer(host, instance)) return undefined;
+export const kongSite: SiteReader = async (host, instance, domain, port) => {
   const kong = await readKong(host, instance);
   const { routes, admin, file, problem, settings } = kong;
   const own = routes.filter(({ route }) => hostFit(route, domain) > 0);
@@ -98,4 +89,4 @@ export async function kongSite(
     },
     edit: (request) => proposed(host, [file], lineEdits([file], request), { reload, routeOnly: false }),
   };
-}
+};

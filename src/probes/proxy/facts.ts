@@ -176,6 +176,8 @@ export const siteFact = factType('Site', {
   call: callFact,
   /** One path for each distinct upstream of the site, a few at most: what to try when nothing failed in the logs. */
   paths: z.array(z.string()),
+  /** Another proxy that may stand before it and could not be judged. Its `what` is '' if there is none. */
+  doubt: z.object({ what: z.string(), because: z.string(), remedy: z.string() }),
 });
 
 /** The proxy's own process, and whether it runs the config that is on disk. */

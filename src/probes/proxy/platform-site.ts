@@ -1,9 +1,11 @@
 import { CannotCheck } from '../../remote/cannot-check.js';
+import { kindOfProcess } from '../app/kinds.js';
 import { isContained } from '../container/lineage.js';
 import { containerSite } from '../container/site.js';
-import { processes } from '../host/processes.js';
+import { type Process, processes } from '../host/processes.js';
 import { clusterSite } from '../kubernetes/site.js';
 import type { Host } from '../scope.js';
+import { withDoubt } from './doubt.js';
 import type { Site } from './facts.js';
 import type { ProxiedSite } from './proxy.js';
 
@@ -32,16 +34,24 @@ export async function onAnyPlatform(
   const all = await processes(host);
   // The host sees a container's processes, but not its files.
   const mistaken = all.some((process) => pids.includes(process.pid) && isContained(all, process));
+  const isContainedProxy = (one: Process): boolean => kindOfProcess(one.name) === 'http' && isContained(all, one);
   const chosen = (best: ProxiedSite | CannotCheck): Promise<ProxiedSite> =>
     best instanceof CannotCheck ? Promise.reject(best) : Promise.resolve(best);
   if (running && (named || forwards) && !mistaken) return chosen(own);
 
   const contained = await containerSite(host, domain, port, onHost).catch(kept);
   if (contained && !(contained instanceof CannotCheck) && (contained.running || !(named || running))) return contained;
-  if (named) return chosen(own);
+  // What was read on the host may have nothing to do with the proxy that takes the requests.
+  const doubted = (best: ProxiedSite | CannotCheck): Promise<ProxiedSite> =>
+    chosen(
+      contained instanceof CannotCheck && !(best instanceof CannotCheck) && all.some(isContainedProxy)
+        ? withDoubt(best, 'the proxy in a container', contained)
+        : best,
+    );
+  if (named) return doubted(own);
   const cluster = await clusterSite(host, domain, port).catch(kept);
   if (cluster && !(cluster instanceof CannotCheck)) return cluster;
   // A platform that cannot be read is likelier to be the way in than a proxy that is merely installed.
   const unread = [contained, cluster].find((each) => each instanceof CannotCheck);
-  return chosen(running || forwards ? own : (unread ?? own));
+  return doubted(running || forwards ? own : (unread ?? own));
 }

@@ -14,6 +14,8 @@ export interface ProxyKind {
   process?: RegExp;
   /** Undefined when the host has no such proxy, or none on this port. Port 0 is wherever the site is served. */
   find(host: Host, domain: string, port: number): Promise<ProxiedSite | undefined>;
+  /** For a kind with no `process`: one that is installed and does not run, beside another proxy that does. */
+  findStopped?(host: Host, domain: string): Promise<ProxiedSite | undefined>;
   /** The names of each of its sites as written, patterns included, for `whydown init`. */
   domains?(host: Host): Promise<string[][]>;
 }
@@ -28,9 +30,17 @@ export interface ProxiedSite {
   requests(): Promise<RequestLog>;
   /** The files behind the site's certificate, where the proxy can tell. */
   certificates?(): Promise<CertificateSettings>;
+  /** For a proxy that looks a route's upstream up as requests come, with name servers of its own. */
+  resolver?(path: string): OwnResolver | undefined;
   /** Without these, a fix is given in words. */
   change?(request: ChangeRequest): Promise<Answer<Change>>;
   edit?(request: EditRequest): Promise<Answer<Change>>;
+}
+
+export interface OwnResolver {
+  /** Each as `ip:port`. Empty if it needs some and is given none. */
+  servers: string[];
+  place: string;
 }
 
 export interface CertificateSettings {

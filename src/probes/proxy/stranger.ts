@@ -5,6 +5,7 @@ import { isApplication } from '../app/listener.js';
 import { ownerOf, programName } from '../app/owner.js';
 import { complete } from '../fact-type.js';
 import { commandLine, family, processes } from '../host/processes.js';
+import type { Socket } from '../host/socket-table.js';
 import { describeSocket, listenersOn, sockets } from '../host/sockets.js';
 import { dialable } from '../http/admin-api.js';
 import { callFact } from '../http/facts.js';
@@ -16,6 +17,17 @@ import { resolveMembers } from './members.js';
 
 const WEB_PORTS = [443, 80, 8443, 8080];
 const MAX_PEERS = 8;
+
+/** Those on the port, or with port 0 on any usual one that other hosts can reach, the likeliest first. */
+export async function webListeners(host: Host, port: number): Promise<Socket[]> {
+  const all = await sockets(host);
+  return (port > 0 ? [port] : WEB_PORTS).flatMap((wanted) =>
+    all.filter(({ state, local }) => {
+      const bound = splitAddress(local);
+      return state === 'listening' && bound.port === wanted && (port > 0 || !isLoopback(bound.ip));
+    }),
+  );
+}
 
 const holder = defineProbe({
   name: 'proxy.stranger',
@@ -31,13 +43,7 @@ const holder = defineProbe({
     call: callFact,
   }),
   async run(host, { domain, port, path }) {
-    const [all, running] = await Promise.all([sockets(host), processes(host)]);
-    const [socket] = (port > 0 ? [port] : WEB_PORTS).flatMap((wanted) =>
-      all.filter(({ state, local }) => {
-        const bound = splitAddress(local);
-        return state === 'listening' && bound.port === wanted && (port > 0 || !isLoopback(bound.ip));
-      }),
-    );
+    const [[socket], running] = await Promise.all([webListeners(host, port), processes(host)]);
     const owner = socket && ownerOf(socket, running);
     if (!socket || kindOfProcess(owner?.name ?? '') !== '') return { fact: {}, evidence: [] };
     const scheme = splitAddress(socket.local).port % 1000 === 443 ? 'https' : 'http';

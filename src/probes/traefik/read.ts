@@ -1,10 +1,10 @@
 import { CannotCheck, orElse } from '../../remote/cannot-check.js';
 import { sh } from '../../remote/script.js';
-import { type Instance, option, readAs } from '../gateway/instance.js';
+import { askAdmin } from '../gateway/admin.js';
+import { type Instance, option, portOf, readAs } from '../gateway/instance.js';
 import { NOTHING, Tree } from '../gateway/tree.js';
 import { processDetails } from '../host/process-details.js';
-import { type AdminApi, adminGet, adminProblem, jsonOf } from '../http/admin-api.js';
-import { splitAddress } from '../net/address.js';
+import { type AdminApi, adminProblem, jsonOf } from '../http/admin-api.js';
 import { type Host, reading } from '../scope.js';
 import { matchersOf } from './rule.js';
 
@@ -130,7 +130,7 @@ function apiCandidates(
           ]
         : [];
     });
-  const others = listening.filter((address) => ![80, 443].includes(splitAddress(address).port));
+  const others = listening.filter((address) => ![80, 443].includes(portOf(address)));
   const guessed = others
     .sort((a, b) => Number(b.endsWith(':8080')) - Number(a.endsWith(':8080')))
     .map((address) => ({ address }));
@@ -162,14 +162,14 @@ export const readTraefik = reading(async (host, instance: Instance): Promise<Tra
   let because = 'its API is switched off';
   const base = settings.at('api', 'basePath').text.replace(/\/$/, '');
   for (const api of apiCandidates(instance, settings, written.entryPoints, written.routers).slice(0, MAX_API_TRIES)) {
-    const { raw, entries } = await adminGet(host, api, {
+    const { raw, entries } = await askAdmin(host, api, {
       raw: `${base}/api/rawdata`,
       entries: `${base}/api/entrypoints`,
     });
     const page = (name: string): string => `${base}/api/http/${name}?per_page=5000`;
     const lists =
       raw.status === 404
-        ? await adminGet(host, api, {
+        ? await askAdmin(host, api, {
             routers: page('routers'),
             services: page('services'),
             middlewares: page('middlewares'),

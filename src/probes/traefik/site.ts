@@ -1,10 +1,9 @@
 import { nearest } from '../../text/nearest.js';
 import { lineEdits, proposed, replacing } from '../gateway/edits.js';
-import { type Instance, isInContainer } from '../gateway/instance.js';
-import { described, type Gateway, MAX_PATHS, restartCommand, spelled } from '../gateway/site.js';
-import { splitAddress } from '../net/address.js';
+import { portOf } from '../gateway/instance.js';
+import type { SiteReader } from '../gateway/kind.js';
+import { described, MAX_PATHS, restartCommand, spelled } from '../gateway/site.js';
 import type { Edit } from '../proxy/patch.js';
-import type { Host } from '../scope.js';
 import { readTraefik } from './read.js';
 import { readRequests } from './requests.js';
 import {
@@ -30,16 +29,9 @@ function pathsToTry(routers: Named[]): string[] {
   return byService.size > 0 ? [...new Set(byService.values())].slice(0, MAX_PATHS) : ['/'];
 }
 
-export async function traefikSite(
-  host: Host,
-  instance: Instance,
-  domain: string,
-  port: number,
-): Promise<Gateway | undefined> {
-  if (await isInContainer(host, instance)) return undefined;
+export const traefikSite: SiteReader = async (host, instance, domain, port) => {
   const traefik = await readTraefik(host, instance);
   const { settings, problem } = traefik;
-  const portOf = (address: string): number => splitAddress(address).port;
   const points =
     traefik.entryPoints.size > 0
       ? [...traefik.entryPoints]
@@ -118,4 +110,4 @@ export async function traefikSite(
     },
     edit: (request) => propose(lineEdits(files, request)),
   };
-}
+};

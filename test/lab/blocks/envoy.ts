@@ -1,7 +1,9 @@
+import { dirname } from 'node:path';
 import { stringify } from 'yaml';
 import type { Host } from '../host.js';
 import type { Lab } from '../lab.js';
 import { installStandIn } from './gateway-core.js';
+import type { Launch } from './launch.js';
 
 // Written from Envoy's documentation: routing, timeouts, checks, outlier ejection, panic mode, one breaker, the access
 // log and the admin interface.
@@ -109,11 +111,14 @@ export interface EnvoyOptions {
   program?: string;
   /** false: as before its control plane has sent a listener. */
   listens?: boolean;
+  launch?: Launch;
 }
 
 export interface Envoy {
   file: string;
   cluster: string;
+  /** Neither is for one with a `launch`. */
+  stop(): Promise<unknown>;
   restart(): Promise<void>;
 }
 
@@ -183,13 +188,17 @@ export async function envoy(lab: Lab, host: Host, options: EnvoyOptions): Promis
     'path' in logger.typed_config && host.write(logger.typed_config.path, ''),
     lab.enterAt(host),
   ]);
-  const start = (): Promise<number> => host.daemon(`/usr/local/bin/${program} -c ${file}`, { listens: adminPort });
+  const command = `/usr/local/bin/${program} -c ${file}`;
+  const start = (): Promise<unknown> =>
+    options.launch?.(command, dirname(file)) ?? host.daemon(command, { listens: adminPort });
   let pid = await start();
+  const stop = () => host.sh(`kill ${pid}; while kill -0 ${pid} 2>/dev/null; do sleep 0.05; done`);
   return {
     file,
     cluster: clusterName,
+    stop,
     async restart() {
-      await host.sh(`kill ${pid}; while kill -0 ${pid} 2>/dev/null; do sleep 0.05; done`);
+      await stop();
       pid = await start();
     },
   };

@@ -19,6 +19,8 @@ export interface HaproxyOptions {
   socket?: string | null;
   env?: Record<string, string>;
   port?: number;
+  /** false: whydown.yml does not list this host as a way in. */
+  entry?: boolean;
 }
 
 export interface Haproxy {
@@ -101,6 +103,6 @@ export async function haproxy(lab: Lab, host: Host, initial: HaproxyOptions): Pr
   }
   const command = `/usr/sbin/haproxy -W -db -f ${proxy.mainFile} -f /etc/haproxy/conf.d`;
   const pid = await host.daemon(command, { env, listens: port, log: log === 'stdout' ? accessLog : '/dev/null' });
-  await lab.enterAt(host, port);
+  if (initial.entry !== false) await lab.enterAt(host, port);
   return proxy;
 }

@@ -1,5 +1,6 @@
 import type { Host } from '../host.js';
 import type { Lab } from '../lab.js';
+import type { Launch } from './launch.js';
 
 export interface KongOptions {
   /** `ip:port` of the upstream's one target. */
@@ -7,6 +8,8 @@ export interface KongOptions {
   health?: 'HEALTHY' | 'UNHEALTHY' | 'HEALTHCHECKS_OFF';
   healthchecks?: object;
   readTimeout?: number;
+  /** Its admin API then listens on every address, and its logs are links to its output, as in Kong's image. */
+  launch?: Launch;
 }
 
 /**
@@ -14,9 +17,10 @@ export interface KongOptions {
  * admin API is a set of fixed answers, with the site's route on the second page.
  */
 export async function kong(lab: Lab, host: Host, options: KongOptions): Promise<{ service: string }> {
-  const { target, health = 'HEALTHCHECKS_OFF', healthchecks = {}, readTimeout = 60_000 } = options;
+  const { target, health = 'HEALTHCHECKS_OFF', healthchecks = {}, readTimeout = 60_000, launch } = options;
   const { domain, otherDomain, upstream: pool } = lab.names;
   const [service, offset, adminPort] = [lab.draw.word(), lab.draw.hex(12), lab.draw.port()];
+  const admin = `${launch ? '0.0.0.0' : '127.0.0.1'}:${adminPort}`;
   const upstream = pool.replace('_', '.');
   const prefix = lab.draw.oneOf(['/usr/local/kong', '/var/lib/kong', '/srv/kong-prefix']);
   const page = (data: object[]) => ({ data, next: null });
@@ -37,11 +41,12 @@ export async function kong(lab: Lab, host: Host, options: KongOptions): Promise<
   };
   await host.write(
     `${prefix}/.kong_env`,
-    `admin_listen = 127.0.0.1:${adminPort} reuseport\nproxy_listen = 0.0.0.0:80 backlog=16384\npg_password = ${lab.secret()}\n`,
+    `admin_listen = ${admin} reuseport\nproxy_listen = 0.0.0.0:80 backlog=16384\npg_password = ${lab.secret()}\n`,
   );
   await host.write(
     `${prefix}/nginx.conf`,
     `pid pids/nginx.pid;
+daemon ${launch ? 'off' : 'on'};
 error_log logs/error.log notice;
 events {}
 http {
@@ -59,7 +64,7 @@ http {
   }
   server {
     server_name kong_admin;
-    listen 127.0.0.1:${adminPort};
+    listen ${admin};
     access_log logs/admin_access.log;
     ${Object.entries(answers)
       .map(([path, body]) => `location = ${path} { ${json(body)} }`)
@@ -72,7 +77,14 @@ http {
 }
 `,
   );
-  await host.sh(`mkdir -p ${prefix}/logs ${prefix}/pids; /usr/sbin/nginx -p ${prefix} -c nginx.conf`);
-  await Promise.all([host.untilListening(adminPort), lab.enterAt(host)]);
+  const command = `/usr/sbin/nginx -p ${prefix} -c nginx.conf`;
+  await Promise.all([host.sh(`mkdir -p ${prefix}/logs ${prefix}/pids`), lab.enterAt(host)]);
+  if (launch) {
+    await host.sh(`ln -s /dev/stdout ${prefix}/logs/access.log; ln -s /dev/stderr ${prefix}/logs/error.log`);
+    await launch(command, prefix);
+  } else {
+    await host.sh(command);
+    await host.untilListening(adminPort);
+  }
   return { service };
 }

@@ -1,7 +1,9 @@
+import { dirname } from 'node:path';
 import { stringify } from 'yaml';
 import type { Host } from '../host.js';
 import type { Lab } from '../lab.js';
 import { installStandIn } from './gateway-core.js';
+import type { Launch } from './launch.js';
 
 // Written from Traefik's documentation: one router from a watched file, its transport's timeout, its check, both
 // formats of the access log, and the API.
@@ -45,7 +47,8 @@ def api(request):
 
 every(1, check)
 serve('', 80, proxy)
-serve('127.0.0.1', int(flags['entryPoints.traefik.address'].split(':')[1]), api)
+api_ip, api_port = flags['entryPoints.traefik.address'].split(':')
+serve(api_ip, int(api_port), api)
 `;
 
 export interface TraefikOptions {
@@ -55,13 +58,15 @@ export interface TraefikOptions {
   checkPath?: string;
   /** JSON to a file, in place of the common format on standard output. */
   json?: boolean;
+  /** Its API then listens on every address, as is usual in a container. */
+  launch?: Launch;
 }
 
 /** A stand-in for Traefik on port 80 that really forwards. Returns its dynamic config's file. */
 export async function traefik(
   lab: Lab,
   host: Host,
-  { server, timeout = '30s', checkPath, json }: TraefikOptions,
+  { server, timeout = '30s', checkPath, json, launch }: TraefikOptions,
 ): Promise<string> {
   const [router, service, transport] = [lab.draw.word(), lab.draw.word(), lab.draw.word()];
   const file = `/etc/${lab.draw.word()}/dynamic.yml`;
@@ -83,10 +88,15 @@ export async function traefik(
     lab.enterAt(host),
   ]);
   const flags = [
-    ...['--entryPoints.web.address=:80', `--entryPoints.traefik.address=127.0.0.1:${apiPort}`, '--api.insecure=true'],
+    ...[
+      '--entryPoints.web.address=:80',
+      `--entryPoints.traefik.address=${launch ? '' : '127.0.0.1'}:${apiPort}`,
+      '--api.insecure=true',
+    ],
     `--providers.file.filename=${file}`,
     ...(json ? ['--accesslog.format=json', `--accesslog.filepath=/var/log/${lab.draw.word()}.json`] : ['--accesslog']),
   ];
-  await host.daemon(`/usr/local/bin/traefik ${flags.join(' ')}`, { listens: apiPort });
+  const command = `/usr/local/bin/traefik ${flags.join(' ')}`;
+  await (launch?.(command, dirname(file)) ?? host.daemon(command, { listens: apiPort }));
   return file;
 }

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { caddy } from '../blocks/caddy.js';
 import { type Dnsmasq, dnsmasq } from '../blocks/dnsmasq.js';
 import { gunicorn } from '../blocks/gunicorn.js';
 import { nginx, reloadNginx } from '../blocks/nginx.js';
@@ -151,6 +152,18 @@ export const scenarios: Scenario[] = [
       await lab.expectStatus(path, 504);
       const mentions = [`Remove ${web.address}:53 from /etc/resolv.conf:1`];
       return { words: `slow ${lab.names.domain}`, cause: 'dns.resolver-failing', host: app, mentions };
+    },
+  },
+  {
+    name: "Caddy's upstream has no record, beside a retired nginx with no resolver",
+    async arrange(lab) {
+      const [name, web] = [internalName(lab), await lab.host('web')];
+      const upstream = `${name}:${lab.names.appPort}`;
+      await dnsmasq(lab, web, [web], {});
+      await nginx(lab, web, { pass: `set $to ${upstream};\nproxy_pass http://$to;`, start: false, entry: false });
+      await caddy(lab, web, { site: `reverse_proxy ${upstream}` });
+      await lab.expectStatus('/', 502, { times: 3 });
+      return { words: `502 ${lab.names.domain}`, cause: 'dns.no-record', host: web, mentions: [name] };
     },
   },
   {

@@ -28,12 +28,14 @@ export const scenarios: Scenario[] = [
   {
     name: 'a relay that works is not called healthy, since its log was not read',
     async arrange(lab) {
-      await relayed(lab);
+      const { web } = await relayed(lab);
+      await web.write('/etc/nginx/nginx.conf', 'events {}\nhttp {}\n');
       await lab.expectStatus('/', 200);
       return {
         words: `502 ${lab.names.domain}`,
         status: 'inconclusive',
         mentions: ['socat holds port 80', 'answers 200'],
+        check: ({ notChecked }) => assert.doesNotMatch(JSON.stringify(notChecked), /nginx config/),
       };
     },
   },

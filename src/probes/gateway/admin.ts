@@ -1,0 +1,27 @@
+import { NoWayIn } from '../container/inside.js';
+import { type AdminApi, type AdminReply, adminGet } from '../http/admin-api.js';
+import type { Host } from '../scope.js';
+
+/** As `adminGet`, but an API that is shut inside a container is a failed reply: the gateway's files and log are still worth reading. */
+export async function askAdmin<Name extends string>(
+  host: Host,
+  api: AdminApi,
+  paths: Record<Name, string>,
+): Promise<Record<Name, AdminReply>> {
+  try {
+    return await adminGet(host, api, paths);
+  } catch (error) {
+    if (!(error instanceof NoWayIn)) throw error;
+    const replies = Object.entries<string>(paths).map(([name, path]) => [
+      name,
+      {
+        status: 0,
+        error: error.message,
+        server: '',
+        body: '',
+        command: `curl ${api.address}${path.replace(/\?.*/, '')}`,
+      },
+    ]);
+    return Object.fromEntries(replies);
+  }
+}
