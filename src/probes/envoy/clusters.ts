@@ -92,14 +92,3 @@ function fromText(body: string): Map<string, LiveCluster> {
   }
   return clusters;
 }
-
-/** `/stats` as text or as JSON. Histograms are left out. */
-export function parseStats(body: string): Map<string, number> {
-  try {
-    return new Map(
-      new Tree(JSON.parse(body)).at('stats').items.map((stat) => [nameOf(stat), stat.at('value').number()]),
-    );
-  } catch {
-    return new Map([...body.matchAll(/^(\S+): (\d+)\r?$/gm)].map(([, name = '', value]) => [name, Number(value)]));
-  }
-}

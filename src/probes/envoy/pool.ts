@@ -5,6 +5,7 @@ import { healthCheckFact, type Member, type Route, type Setting } from '../proxy
 import { type Endpoint, LIMITS, thresholdsOf } from './clusters.js';
 import { addressOf, named, nameOf, settingsOf, usesTls } from './config.js';
 import type { Envoy } from './read.js';
+import { breakersOf, type Stats } from './stats.js';
 
 const DEFAULT_LIMIT = '1024';
 
@@ -62,19 +63,15 @@ export function panicOf(cluster: Tree, endpoints: Endpoint[]): string {
 }
 
 /** The breaker that turns requests away: the one that is open, or else the lowest. Too few connections only make them wait. */
-function limitOf(envoy: Envoy, cluster: Tree, name: string, stats: ReadonlyMap<string, number>): Setting {
+function limitOf(envoy: Envoy, cluster: Tree, name: string, stats: Stats): Setting {
   const [pending, requests, connections] = LIMITS.map((key) => {
     const written = (thresholdsOf(cluster) ?? NOTHING).at(key).settingOr(key, DEFAULT_LIMIT, Number);
     const live = envoy.live?.get(name)?.limits.get(key) ?? written.value;
     return live === written.value ? written : described(key, String(live), "Envoy's /clusters", live);
   }) as [Setting, Setting, Setting];
-  const isOpen = (gauge: string): boolean => stats.get(`cluster.${name}.circuit_breakers.default.${gauge}_open`) === 1;
-  if (isOpen('rq')) return requests;
-  if (
-    requests.value < connections.value + pending.value &&
-    requests.value < Number(DEFAULT_LIMIT) &&
-    !isOpen('rq_pending')
-  )
+  const { requestsOpen, pendingOpen } = breakersOf(stats, cluster, name);
+  if (requestsOpen) return requests;
+  if (requests.value < connections.value + pending.value && requests.value < Number(DEFAULT_LIMIT) && !pendingOpen)
     return requests;
   // Requests wait because connections are short, so that cap is the one to raise.
   const [first, other] = connections.isDefault ? [pending, connections] : [connections, pending];
@@ -121,7 +118,7 @@ export function poolOf(
   envoy: Envoy,
   name: string,
   peers: string[],
-  stats: ReadonlyMap<string, number>,
+  stats: Stats,
 ): Pick<Plan, 'route' | 'check' | 'upstream'> & { targets: Target[]; lines: string[] } {
   const cluster = named(envoy.config.clusters, name) ?? NOTHING;
   const perRequest = /ORIGINAL_DST|dynamic_forward_proxy/.test(

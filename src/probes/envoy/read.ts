@@ -3,15 +3,13 @@ import { askAdmin } from '../gateway/admin.js';
 import { type Instance, option, portOf, readAs } from '../gateway/instance.js';
 import { NOTHING, Tree } from '../gateway/tree.js';
 import { type AdminApi, adminProblem, jsonOf } from '../http/admin-api.js';
-import { type Host, reading } from '../scope.js';
-import { type LiveCluster, parseClusters, parseStats } from './clusters.js';
+import { reading } from '../scope.js';
+import { type LiveCluster, parseClusters } from './clusters.js';
 import { addressOf, discoveryFiles, type EnvoyConfig, entrancesOf, fromDump, fromFiles } from './config.js';
 
 // The ports in Envoy's own examples, and those of Istio and of Consul and Envoy Gateway.
 const USUAL_ADMIN_PORTS = [9901, 15000, 19000, 8001];
 const MAX_ADMIN_TRIES = 3;
-const STATS =
-  'overflow|_open$|downstream_rq_[45]xx|upstream_rq_timeout|connect_fail|none_healthy|no_(route|cluster)|ssl.connection_error';
 
 export interface Envoy {
   config: EnvoyConfig;
@@ -77,13 +75,3 @@ function adminAddresses(stated: string, { listening }: Instance, written: EnvoyC
     .sort((a, b) => merit(b) - merit(a))
     .slice(0, MAX_ADMIN_TRIES);
 }
-
-/** The few counters and gauges that tell of failures. Counters run from Envoy's start. */
-export const readStats = reading(async (host: Host, admin: AdminApi) => {
-  const filtered = await askAdmin(host, admin, { stats: `/stats?filter=${encodeURIComponent(STATS)}` });
-  const { stats } = filtered.stats.status >= 400 ? await askAdmin(host, admin, { stats: '/stats' }) : filtered;
-  return {
-    values: parseStats(stats.status === 200 ? stats.body : ''),
-    command: stats.command.replace(/'(.*)\?.*'/, '$1'),
-  };
-});

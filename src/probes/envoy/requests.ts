@@ -12,8 +12,8 @@ import { destinationOf, type Entry, endOf, failureOf, readerFor } from './access
 import { entrancesOf, named, usesTls } from './config.js';
 import { virtualHostFor } from './matching.js';
 import { connectTimeoutOf } from './pool.js';
-import { readStats } from './read.js';
 import { choose, type EnvoySite } from './route.js';
+import { breakersOf, readStats, serverErrorsOf } from './stats.js';
 
 const WHAT = "Envoy's access log";
 
@@ -118,9 +118,9 @@ async function fromCounters(
   const young = (instance.process?.ageSeconds ?? Infinity) < host.scope.windowSeconds;
   const byCluster = new Map(paths.map((path) => [choose(site, path).cluster.text, path]));
   const requests = [...byCluster].flatMap(([cluster, path]) => {
-    const stat = (name: string): number => values.get(`cluster.${cluster}.${name}`) ?? 0;
-    const overflows = stat('upstream_rq_pending_overflow') + stat('upstream_rq_active_overflow');
-    const open = stat('circuit_breakers.default.rq_open') + stat('circuit_breakers.default.rq_pending_open') > 0;
+    const config = named(site.envoy.config.clusters, cluster) ?? NOTHING;
+    const { overflows, requestsOpen, pendingOpen } = breakersOf(values, config, cluster);
+    const open = requestsOpen || pendingOpen;
     if (overflows === 0 || !(open || young)) return [];
     const text = `cluster.${cluster}: ${overflows} requests overflowed since Envoy started${open ? ', and its breaker is open' : ''}`;
     const known = { time: now, method: 'GET', status: 503, own: false, text, reason: text, command };
@@ -128,7 +128,7 @@ async function fromCounters(
       logged(path, { ...known, kind: 'connection-limit' }),
     );
   });
-  const failures = values.get(`http.${site.entrance.manager.at('stat_prefix').text}.downstream_rq_5xx`);
+  const failures = serverErrorsOf(values, site.entrance.manager);
   return {
     requests,
     counted: false,

@@ -5,6 +5,7 @@ import { type Entrance, nameOf } from './config.js';
 import { clustersOf, rewritten, routesFor, selectorOf } from './matching.js';
 import { endpointsOf, hasCluster, healthOf, poolOf } from './pool.js';
 import type { Envoy } from './read.js';
+import type { Stats } from './stats.js';
 
 /** One virtual host behind one listener. */
 export interface EnvoySite {
@@ -50,7 +51,7 @@ export function timersOf({ entrance, virtualHost }: EnvoySite, route: Tree): { s
   ].sort((a, b) => (a.setting.value || Number.MAX_VALUE) - (b.setting.value || Number.MAX_VALUE));
 }
 
-export function planOf(site: EnvoySite, path: string, peers: string[], stats: ReadonlyMap<string, number>): Plan {
+export function planOf(site: EnvoySite, path: string, peers: string[], stats: Stats): Plan {
   const { envoy, entrance, virtualHost, authority } = site;
   const { route, cluster } = choose(site, path, peers);
   const [key, selector] = selectorOf(route);

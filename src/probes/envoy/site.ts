@@ -10,9 +10,10 @@ import { dialable } from '../http/admin-api.js';
 import { editsFor } from './change.js';
 import { assumedEntrances, type Entrance, entrancesOf } from './config.js';
 import { clustersOf, domainFit, selectorOf, virtualHostFor } from './matching.js';
-import { type Envoy, readEnvoy, readStats } from './read.js';
+import { type Envoy, readEnvoy } from './read.js';
 import { readRequests } from './requests.js';
 import { type EnvoySite, planOf } from './route.js';
+import { readStats } from './stats.js';
 
 // Istio's own: traffic capture, health and metrics.
 const isMeshPort = (port: number): boolean => [15001, 15006, 15008, 15021, 15090].includes(port);

@@ -18,7 +18,8 @@ import { type Hop, type Mesh, NO_HOP } from './facts.js';
 const MAX_HOPS = 3;
 const MAX_FAILURES = 200;
 const LINKERD_ADMIN_PORT = 4191;
-// Istio names a cluster by direction, port, subset and host.
+// Direction, port, subset and host: BuildSubsetKey in https://github.com/istio/istio/blob/master/pilot/pkg/model/service.go
+// A log may have the name of its statistics, which ends in `;`.
 const OUTBOUND = /^outbound\|(\d+)\|([^|]*)\|([^;]+)/;
 
 const nothing = { fact: {}, evidence: [] };
