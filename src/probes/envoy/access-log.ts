@@ -41,28 +41,56 @@ export type Entry = Partial<Record<Field, string>>;
 export type Reader = (line: string) => Entry | undefined;
 
 const NAMES = Object.keys(FIELDS) as Field[];
-const OPERATOR = /%([A-Z_]+(?:\([^)]*\))?)(?::\d+)?%/;
+const OPERATOR = /%([A-Z_]+(?:\([^)]{0,200}\))?)(?::\d+)?%/;
 const SPACED = /^START_TIME\(|FAILURE_REASON|USER-AGENT|FORWARDED-FOR|^RESPONSE_CODE_DETAILS/;
+
+// How many places, in one line, are tried as the end of a value that may hold its own delimiter.
+const MAX_GUESSES = 100;
 
 const bare = (value = ''): string => (value === '-' ? '' : value);
 
+/** Each value runs to the text that follows it in the format. No regex is built: a client's headers could make it backtrack. */
 function textReader(template: string, whole = true): Reader {
-  const parts = template.trimEnd().split(OPERATOR);
-  const operators = parts.filter((_, index) => index % 2 === 1).map((operator) => operator.toUpperCase());
-  const literal = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|-]/g, '\\$&');
-  const source = parts.map((part, index) => {
-    if (index % 2 === 0) return literal(part);
-    const next = parts[index + 1]?.charAt(0) ?? '';
-    if (next === '"') return '([^"]*)';
-    return SPACED.test(part.toUpperCase()) ? '(.*?)' : next === '' ? '(\\S*)' : `([^${literal(next)}]*)`;
+  const [head = '', ...parts] = template.trimEnd().split(OPERATOR);
+  const fields = parts.flatMap((part, index) => {
+    if (index % 2 === 1) return [];
+    const [operator, after] = [part.toUpperCase(), parts[index + 1] ?? ''];
+    const name = NAMES.find((one) => FIELDS[one][0].test(operator));
+    return { name, after, spaced: SPACED.test(operator) && !after.startsWith('"') };
   });
-  const pattern = new RegExp(`^${source.join('')}${whole ? '\\s*$' : ''}`);
-  const fields = operators.map((operator) => NAMES.find((name) => FIELDS[name][0].test(operator)));
   return (line) => {
-    const match = pattern.exec(line);
-    if (!match) return undefined;
-    return Object.fromEntries(fields.flatMap((field, index) => (field ? [[field, bare(match[index + 1])]] : [])));
+    const entry: Entry = {};
+    let guesses = MAX_GUESSES;
+    const fits = (first: number, from: number): boolean => {
+      let at = from;
+      for (let index = first; index < fields.length; index++) {
+        const { name, after, spaced } = fields[index] as (typeof fields)[number];
+        const takes = (end: number): void => {
+          if (name) entry[name] = bare(line.slice(at, end));
+        };
+        if (spaced && after !== '') {
+          for (let end = line.indexOf(after, at); end >= 0 && guesses-- > 0; end = line.indexOf(after, end + 1)) {
+            takes(end);
+            if (fits(index + 1, end + after.length)) return true;
+          }
+          return false;
+        }
+        const end =
+          spaced && index === fields.length - 1 ? Math.max(at, line.trimEnd().length) : valueEnd(line, at, after);
+        if (end < 0 || !line.startsWith(after, end)) return false;
+        takes(end);
+        at = end + after.length;
+      }
+      return !whole || line.slice(at).trim() === '';
+    };
+    return line.startsWith(head) && fits(0, head.length) ? entry : undefined;
   };
+}
+
+function valueEnd(line: string, from: number, after: string): number {
+  if (after !== '') return line.indexOf(after.charAt(0), from);
+  const length = line.slice(from).search(/\s/);
+  return length < 0 ? line.length : from + length;
 }
 
 function objectIn(line: string): Tree | undefined {

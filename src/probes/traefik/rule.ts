@@ -4,7 +4,8 @@ import { search } from '../proxy/pattern.js';
 // several values and `{name:regex}`, https://doc.traefik.io/traefik/v2.8/routing/routers
 
 const MAX_DEPTH = 50;
-const TOKEN = /&&|\|\||[!()]|(\w+)\s*\(((?:\s*(?:`[^`]*`|"(?:\\.|[^"\\])*")\s*,?)*)\s*\)/g;
+// A string that is never closed runs to the end, so that nothing is scanned twice.
+const TOKEN = /&&|\|\||[!()]|(\w+)|`([^`]*)`?|"((?:\\.|[^"\\])*)"?/gs;
 
 export interface Matcher {
   name: string;
@@ -15,15 +16,19 @@ export interface Matcher {
 export type Truth = number;
 
 function tokensOf(rule: string): (string | Matcher)[] {
-  return [...rule.matchAll(TOKEN)].map(([token, name, list = '']) => {
-    const values = [...list.matchAll(/`([^`]*)`|"((?:\\.|[^"\\])*)"/g)];
-    return name
-      ? {
-          name: name.toLowerCase(),
-          values: values.map(([, raw, quoted = '']) => raw ?? quoted.replace(/\\(.)/g, '$1')),
-        }
-      : token;
-  });
+  const tokens: (string | Matcher)[] = [];
+  let open: Matcher | undefined;
+  for (const [token, name, raw, quoted] of rule.matchAll(TOKEN)) {
+    const value = raw ?? quoted?.replace(/\\(.)/g, '$1');
+    if (name) open = { name: name.toLowerCase(), values: [] };
+    else if (value !== undefined) open?.values.push(value);
+    else if (!open) tokens.push(token);
+    else if (token !== '(') {
+      tokens.push(token === ')' ? open : token);
+      open = undefined;
+    }
+  }
+  return tokens;
 }
 
 export const matchersOf = (rule: string): Matcher[] => tokensOf(rule).filter((token) => typeof token !== 'string');

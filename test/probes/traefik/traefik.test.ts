@@ -95,3 +95,6 @@ it('reads a TOML config and the lists of an API with no rawdata', async () => {
   });
   expect(planOf(site, '/', []).route.unrouted).toContain('"x@docker" does not exist');
 });
+
+it('gives up at once on a matcher with many values that is never closed', () =>
+  expect(evaluate(`Host(${'`a.test` '.repeat(60)}`, 'a.test')).toBe(0));
