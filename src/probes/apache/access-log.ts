@@ -2,6 +2,7 @@ import type { LogLine } from '../host/log-file.js';
 import { timeIn } from '../host/log-time.js';
 import { USER_AGENT } from '../http/exchange.js';
 import { normalIp } from '../net/address.js';
+import type { AccessLine } from '../proxy/access-line.js';
 
 export const COMMON = '%h %l %u %t "%r" %>s %b';
 export const COMBINED = `${COMMON} "%{Referer}i" "%{User-Agent}i"`;
@@ -9,21 +10,10 @@ export const COMBINED = `${COMMON} "%{Referer}i" "%{User-Agent}i"`;
 /** Values by their format's letter, with any argument before it in lower case: `s`, `user-agent i`, `ms T`. */
 export type Fields = Map<string, string>;
 
-/** One line of an access log. What its format lacks is '' or 0. `time` is when the request began. */
-export interface Access extends LogLine {
-  client: string;
-  host: string;
-  serverName: string;
-  port: number;
-  method: string;
-  /** With its query string. */
-  target: string;
-  status: number;
-  seconds: number;
+/** `time` is when the request began. */
+export interface Access extends AccessLine {
   /** The balancer member that took it, as a URL. */
   worker: string;
-  /** Whether whydown sent it. Undefined when the format has no User-Agent. */
-  own?: boolean;
 }
 
 /** Reads lines of one `LogFormat`, in one pass: each value runs to the text that follows it in the format. */

@@ -1,7 +1,7 @@
-import { distance } from 'fastest-levenshtein';
 import { isIp, isLoopback, isWildcard, joinAddress, normalIp, splitAddress } from '../net/address.js';
 import { children, type Directive } from '../proxy/directive.js';
 import { byMerit } from '../proxy/merit.js';
+import { nearestBlock } from '../proxy/nearest-block.js';
 import { search } from '../proxy/pattern.js';
 import { forwarders, type Handling, handle, serversOf } from './handling.js';
 import type { ApacheConfig } from './read-config.js';
@@ -99,10 +99,5 @@ export function chooseVirtualHost(
   return { ...best, blocks: [...new Set([best, ...twins].map(({ server }) => server))] };
 }
 
-/** For a domain that no section names: the forwarding one whose name is most like it. */
-export function nearestServer({ config, domain, named, server }: VirtualHost): Directive | undefined {
-  const unlikeness = (other: Directive): number => Math.min(...namesOf(other).map((name) => distance(name, domain)));
-  return serversOf(config.root)
-    .filter((other) => !named && other !== server && forwards(other) && unlikeness(other) < domain.length / 2)
-    .sort((a, b) => unlikeness(a) - unlikeness(b))[0];
-}
+export const nearestServer = (site: VirtualHost): Directive | undefined =>
+  nearestBlock(site, () => serversOf(site.config.root).filter(forwards), namesOf);

@@ -1,25 +1,13 @@
 import type { LogLine } from '../host/log-file.js';
 import { USER_AGENT } from '../http/exchange.js';
 import { joinAddress } from '../net/address.js';
+import type { AccessLine } from '../proxy/access-line.js';
 import type { Fields } from './log-format.js';
 
-/** One line of an access log. What its format lacks is '', 0 or []. */
-export interface Access extends LogLine {
-  client: string;
-  /** The Host header, or failing that the server's first name. */
-  host: string;
-  serverName: string;
-  port: number;
-  method: string;
-  /** With its query string. */
-  target: string;
-  status: number;
-  seconds: number;
+export interface Access extends AccessLine {
   /** How long the last upstream took, which a slow client does not lengthen. */
   upstreamSeconds: number;
   peers: string[];
-  /** Whether whydown sent it. Undefined when the format has no User-Agent. */
-  own?: boolean;
 }
 
 export function accessOf(line: LogLine, fields: Fields): Access {

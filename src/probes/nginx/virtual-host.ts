@@ -1,7 +1,7 @@
-import { distance } from 'fastest-levenshtein';
 import { isLoopback, isWildcard, joinAddress, splitAddress } from '../net/address.js';
 import { type Directive, descendants } from '../proxy/directive.js';
 import { byMerit } from '../proxy/merit.js';
+import { nearestBlock } from '../proxy/nearest-block.js';
 import { handle, type Visit } from './handling.js';
 import { isPass } from './locations.js';
 import type { NginxConfig } from './read-config.js';
@@ -58,13 +58,8 @@ export function chooseVirtualHost(configs: NginxConfig[], domain: string, port: 
   return { ...best, blocks: [...new Set([best, ...twins].map(({ server }) => server))] };
 }
 
-/** For a domain that no server names on its port: the forwarding server whose name is most like it. */
-export function nearestServer({ config, domain, named, server }: VirtualHost): Directive | undefined {
-  const unlikeness = (other: Directive): number => Math.min(...namesOf(other).map((name) => distance(name, domain)));
-  return serversOf(config.root)
-    .filter((other) => !named && other !== server && forwards(other) && unlikeness(other) < domain.length / 2)
-    .sort((a, b) => unlikeness(a) - unlikeness(b))[0];
-}
+export const nearestServer = (site: VirtualHost): Directive | undefined =>
+  nearestBlock(site, () => serversOf(site.config.root).filter(forwards), namesOf);
 
 /** Where a request sent from the host itself reaches this server. */
 export function entryAddress({ config, listener }: VirtualHost, own: readonly string[]): string {
