@@ -12,8 +12,9 @@ steps:
   peers: { probe: app.dependencies }
 follow:
   - playbook: discovery-application
+    name: registry
     when: "!failure.waited || peers.all.exists(p, p.connecting > 0)"
   - playbook: dependency
     each: peers.all
-    with: { dependency: "{{ item }}" }
+    with: { dependency: "{{ item }}", mayBeMisled: "{{ item.errors > 0 && !failure.waited && registry.blind }}" }
   - playbook: application-names

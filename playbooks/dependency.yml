@@ -9,6 +9,7 @@ inputs:
   look: text
   full: flag
   suspectAll: flag
+  mayBeMisled: flag # a registry that could not be read may be what sends the application to this address
 steps:
   server: { probe: app.server, optional: true }
   peers: { probe: app.dependencies }
@@ -154,7 +155,7 @@ findings:
     host: "{{ place }}"
     label: "{{ d.kind != '' ? d.kind : 'dependency' }} down"
     title: "{{ name }} refuses the application's connections{{ d.errors > 0 ? ': ' + d.error : refusedSomewhere ? ': ' + errors.sample : '' }}"
-    confidence: "{{ closed && !failure.waited && (d.errors > 0 || refusedSomewhere && size(peers.all.filter(p, p.connections == 0)) == 1) ? 'confirmed' : 'likely' }}"
+    confidence: "{{ closed && !failure.waited && !mayBeMisled && (d.errors > 0 || refusedSomewhere && size(peers.all.filter(p, p.connections == 0)) == 1) ? 'confirmed' : 'likely' }}"
     evidence: [peers, dial, listener, errors]
     fixes:
       - title: "Start the service on {{ d.address }}{{ d.variable != '' ? ', or correct ' + d.variable : '' }}"

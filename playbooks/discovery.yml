@@ -59,3 +59,8 @@ findings:
     evidence: [listing]
     fixes:
       - title: Restore {{ listing.product }}
+notChecked:
+  - when: "!answered.listing && address != '' && size(dialled) > 0"
+    what: whether a registry sends the application to {{ dialled[0] }}
+    because: "{{ kind }} could not be read"
+    remedy: Look for that address in the registry.

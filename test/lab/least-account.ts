@@ -1,6 +1,7 @@
 import type { Host } from './host.js';
 import type { Lab } from './lab.js';
 import { outputOf } from './process.js';
+import type { Expectation } from './scenario.js';
 
 export const LEAST_ACCOUNT = 'whydown';
 
@@ -8,7 +9,8 @@ export const LEAST_ACCOUNT = 'whydown';
  * Runs what `whydown host-setup` prints on each host, as its admin would, and has the config use the new account.
  * A host that is off, or whose scenario is about a login with no sudo, is left as it is.
  */
-export async function useLeastAccount(lab: Lab): Promise<void> {
+export async function useLeastAccount(lab: Lab, credentials?: Expectation['credentials']): Promise<void> {
+  lab.config(credentials);
   const script = outputOf(await lab.whydown(['host-setup']), 'whydown host-setup');
   const setUp = async (host: Host): Promise<void> => {
     if ((await host.attempt('true')).code !== 0) return;

@@ -23,7 +23,7 @@ export async function withScenario<T>(
   const lab = await Lab.start(seed === friendlySeed ? seed : `${seed} ${scenario.name}`);
   try {
     const expected = await scenario.arrange(lab);
-    if (account === 'least') await useLeastAccount(lab);
+    if (account === 'least') await useLeastAccount(lab, expected.credentials);
     return await use(lab, expected);
   } finally {
     await lab.stop();

@@ -14,6 +14,8 @@ export interface Expectation {
   host?: Host | null;
   /** Particulars that the root cause's title, evidence or fixes must hold. With no root cause: anywhere in the report. */
   mentions?: (string | number | RegExp)[];
+  /** Config that an admin must give the least-privilege account, which cannot read the service's own secrets. */
+  credentials?: Parameters<Lab['config']>[0];
   /** Further assertions, from `node:assert`. */
   check?(report: Report): unknown;
   /** If given, traffic is stopped and the report's first fix is applied; this must then prove that the symptom is gone. */

@@ -48,6 +48,7 @@ export const scenarios: Scenario[] = [
         cause: 'discovery.stale',
         host: web,
         mentions: [gone, 'no health check', `-id=${service}-${gone}`],
+        credentials: { discovery: { consul: { token } } },
       };
     },
   },
@@ -62,6 +63,7 @@ export const scenarios: Scenario[] = [
         cause: 'discovery.stale',
         host: web,
         mentions: [gone, live.port, nginx.siteFile, 'is not running'],
+        credentials: { discovery: { consul: { token } } },
       };
     },
   },
@@ -107,7 +109,26 @@ export const scenarios: Scenario[] = [
         { port: gone, status: 'UP', silentFor: 3600 },
       ]);
       const words = await fail(calling(web.address, gone), { EUREKA_CLIENT_SERVICEURL_DEFAULTZONE: url });
-      return { words, cause: 'discovery.stale', host: web, mentions: [gone, 'self-preservation', 'curl -X DELETE'] };
+      return {
+        ...{ words, cause: 'discovery.stale', host: web, mentions: [gone, 'self-preservation', 'curl -X DELETE'] },
+        credentials: { discovery: { eureka: { address: url } } },
+      };
+    },
+  },
+  {
+    name: 'a dead instance, and a registry that whydown may not read',
+    standIn: true,
+    async arrange(lab) {
+      const { web, fail, service, gone } = await client(lab);
+      const url = await eureka(lab, web, service, [{ port: gone, status: 'UP', silentFor: 3600 }]);
+      const words = await fail(calling(web.address, gone), { EUREKA_URL: url.replace(/\/\/.*@/, '//') });
+      return {
+        ...{ words, cause: 'dependency.down', host: web },
+        check({ rootCause, notChecked }) {
+          assert.equal(rootCause?.confidence, 'likely');
+          assert.ok(notChecked.some(({ what }) => what.includes('registry')));
+        },
+      };
     },
   },
   {
