@@ -117,7 +117,7 @@ findings:
         ? ': ' + errors.sample + (errors.sample.contains(errors.frame) ? '' : where) + ' (' + plural(errors.count, 'time') + ')'
         : ' from ' + server.program + ' itself, and no exception was found in its log' }}{{
         answered.gauges && size(gauges.failing) > 0 ? '. Its health check fails for ' + gauges.failing.join(', ') : '' }}{{ afterChange }}
-    confidence: "{{ thrown && reproduced && !networkError && !first.blind ? 'confirmed' : 'likely' }}"
+    confidence: "{{ thrown && reproduced && !networkError && !first.blind && !('db.down' in first.causes) ? 'confirmed' : 'likely' }}"
     evidence: [errors, held, gauges]
     fixes:
       - title: "{{ thrown && errors.frame != '' ? 'Correct the code at ' + errors.frame : 'Correct the handler of ' + failure.path }}, or roll back the last change"

@@ -13,24 +13,34 @@ steps:
     with: { hold: true, wait: "{{ limit > 0 ? min(max(limit, 0.8), 2.5) : 2.5 }}" }
   otherLater:
     probe: http.request
-    when: unexplained && !halted && other.pending
+    when: noLead && !halted && other.pending
     with: { instead: "{{ otherPath }}", hold: true, wait: 2.5 }
-  poolLater: { probe: app.pool, when: unexplained, after: otherLater, with: { look: later } }
+  poolLater: { probe: app.pool, when: noLead, after: otherLater, with: { look: later } }
+  peers: { probe: app.dependencies, when: outlasts, with: { look: second }, optional: true }
+  # Shortly before whydown would give its request up, so that it is still in flight for the last look.
+  nearEnd:
+    probe: http.request
+    when: worthWatching && outlasts && (othersHeld || !brief)
+    with: { hold: true, wait: "{{ othersHeld || limit > 0 ? 6.5 : 3.5 }}" }
+    optional: true
+  peersAtLast: { probe: app.dependencies, when: nearEnd.pending, with: { look: last }, optional: true }
   finish:
     probe: http.request
-    when: unexplained && held.pending && !hung && !exhausted && !first.blind && !second.blind
-    with: { hold: true, wait: "{{ limit >= 8 || overdue ? 2.5 : limit > 0 ? 8.0 : 4.0 }}" }
+    when: worthWatching && !third.explained
+    with: { hold: true, wait: "{{ brief ? 2.5 : limit > 0 ? 8.0 : 4.0 }}" }
   gauges: { probe: app.gauges, when: full && !server.jvm, optional: true }
-  slowLog: { probe: app.search, when: unexplained && !hung, with: { pattern: "^\\[0x[0-9a-f]+\\] " }, optional: true }
+  slowLog: { probe: app.search, when: noLead && !hung, with: { pattern: "^\\[0x[0-9a-f]+\\] " }, optional: true }
   kills:
     probe: app.search
-    when: unexplained && !hung && server.timeout.value > 0
+    when: noLead && !hung && server.timeout.value > 0
     with: { pattern: "WORKER TIMEOUT|HARAKIRI ON WORKER|execution timed out" }
     optional: true
 let:
   otherPath: "call.path == '/' ? '/favicon.ico' : '/'"
   canRepeat: failure.method in ['GET', 'HEAD', '']
-  unexplained: "!first.explained && !second.explained && !machine.explained && !internals.explained"
+  outlasts: answered.atLimit && (atLimit.pending || atLimit.status == 504)
+  noLead: "!first.explained && !second.explained && !machine.explained && !internals.explained"
+  unexplained: noLead && !third.explained
   # Through a proxy, a 504 is the proxy's answer and not the application's.
   starved: answered.otherLater && (otherLater.pending || otherLater.status == 504)
   full: pool.size > 0 && pool.busy + pool.queued - pool.own >= pool.size
@@ -51,6 +61,10 @@ let:
   exhausted: "!hung && (full && stillFull && queueing || backedUp || starved && threadsFull)"
   cutShort: answered.kills && kills.count > 0 && finish.seconds >= server.timeout.value * 0.9 && finish.error in ['reset', 'other']
   overdue: limit > 0 && poolLater.oldestAbandoned >= max(limit * 5, 8)
+  brief: limit >= 8 || overdue
+  worthWatching: noLead && held.pending && !hung && !exhausted && !first.blind && !second.blind
+  othersHeld: answered.peers && peers.all.exists(p, p.holding > 0)
+  stillHolding: peersAtLast.all.filter(p, p.holding > 0 && (p.longestWait == 0 || p.longestWait >= 1))
   cheap: "answered.otherLater ? otherLater : other"
   last: "answered.atLimit ? atLimit : held"
   reproduced: answered.last && (last.pending || last.seconds >= 1)
@@ -67,7 +81,7 @@ follow:
     with: { look: first, full: "{{ full }}" }
   - playbook: dependencies
     name: second
-    when: answered.atLimit && (atLimit.pending || atLimit.status == 504)
+    when: outlasts
     with: { look: second, full: "{{ full }}" }
   # While whydown's request is in flight, so that there is a thread to watch.
   - playbook: machine-application
@@ -77,7 +91,12 @@ follow:
     name: internals
     when: "!halted && !first.explained && !second.explained"
     with:
-      stuck: "{{ answered.atLimit && (atLimit.pending || atLimit.status == 504) || !canRepeat && pool.busy > 0 }}"
+      stuck: "{{ outlasts || !canRepeat && pool.busy > 0 }}"
+  # A handler may work for seconds before it makes the call that stalls.
+  - playbook: dependencies
+    name: third
+    when: nearEnd.pending
+    with: { look: last, full: "{{ full }}" }
 findings:
   - cause: app.hung
     about: It accepts connections and answers on no path, because it is stopped, deadlocked or its event loop is blocked
@@ -170,3 +189,8 @@ findings:
       {{ failure.method }} {{ failure.path }} was kept waiting by {{ server.program }} on {{ address }}, but
       {{ answered.last && last.finished ? 'a GET is answered now in ' + span(last.seconds) : 'whydown cannot send that request again' }}
     evidence: [held, pool]
+notChecked:
+  - when: unexplained && limit >= 8 && size(stillHolding) > 0
+    what: whether {{ call.path }} goes on to call {{ stillHolding[0].address }}
+    because: other requests wait on that address, and whydown's own had not reached it after {{ span(nearEnd.seconds) }}
+    remedy: Take a stack dump of pid {{ server.pid }} to see which handler is waiting.

@@ -3,7 +3,7 @@ about: Statements of the application that wait for a lock
 inputs: { host: host, dependency: Dependency, failure: Failure, look: text, full: flag, again: flag, enough: number }
 steps:
   activity: { probe: database.activity, optional: true }
-  log: { probe: database.log, when: "!blocked && quiet && d.host == host", optional: true }
+  log: { probe: database.log, when: "!blocked && !d.ownFault && quiet && d.host == host", optional: true }
 let:
   d: dependency
   stalled: failure.waited || failure.kind == 'reset' || failure.seconds >= 0.5 || d.heldFor > 0 || d.errors > 0
@@ -11,8 +11,8 @@ let:
   piles: activity.pileUps.filter(p, p.victim.seconds >= enough || !activity.readable && d.waiting > 0)
   # A commit that waits for a replica keeps its locks, and is not to blame for that.
   own: piles.filter(p, !activity.awaitingReplica.exists(s, p.head.pid in s.pids))
-  linked: own.filter(p, p.victim.fresh || full || d.heldFor == 0 || activity.idle == 0 && (p.victim.copies > 1 || look == 'second'))
-  blocked: size(linked) > 0 && (stalled || activity.idle == 0 && linked[0].victim.copies > 1)
+  linked: own.filter(p, p.victim.fresh || full || d.heldFor == 0 || activity.idle == 0 && (p.victim.copies > 1 || look in ['second', 'last']))
+  blocked: "!d.ownFault && size(linked) > 0 && (stalled || activity.idle == 0 && linked[0].victim.copies > 1)"
   pile: linked[0]
   head: pile.head
   mysql: pile.endSql.startsWith('KILL')
@@ -76,3 +76,12 @@ findings:
     evidence: [log]
     fixes:
       - title: Find the job or transaction that held the lock, and have it commit sooner or work in smaller batches
+
+  - cause: db.lock-wait
+    about: Statements of the application wait for a lock, while the requests that fail end in an exception of its own
+    role: aside
+    when: d.ownFault && size(own) > 0
+    label: lock wait
+    title: "This has waited {{ span(own[0].victim.seconds) }} for a lock, though the application's exception does not point to it: {{ clip(own[0].victim.text, 120) }}"
+    confidence: possible
+    evidence: [activity]

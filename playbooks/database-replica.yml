@@ -5,7 +5,7 @@ steps:
   activity: { probe: database.activity, optional: true }
 let:
   d: dependency
-  commits: activity.awaitingReplica.filter(s, s.seconds >= enough)
+  commits: activity.awaitingReplica.filter(s, s.seconds >= enough && !d.ownFault)
   behind: activity.replica.standby && (activity.replica.lag >= 10 || activity.replica.paused)
   # Old data makes a request fail or poll. It does not make a statement slow.
   reads: d.usedByRequest && !activity.running.exists(s, s.seconds >= enough)

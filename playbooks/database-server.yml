@@ -1,6 +1,6 @@
 id: database-server
 about: Whether a database runs, and why not
-inputs: { host: host, dependency: Dependency, failure: Failure, look: text }
+inputs: { host: host, address: address, dependency: Dependency, failure: Failure, look: text }
 steps:
   server: { probe: database.server, optional: true }
   dial:
@@ -17,14 +17,24 @@ steps:
     probe: database.log
     when: server.local && server.kind != 'pgbouncer' && (down || !failure.waited)
     optional: true
+  errors:
+    probe: app.errors
+    host: "{{ dependency.caller }}"
+    when: address != '' && stoppedLater && !d.ownFault
+    optional: true
 let:
   d: dependency
   absent: server.local && !server.listening && size(server.otherAddresses) == 0
   refusing: answered.dial && dial.outcome == 'refused'
   notReady: answered.activity && activity.refusal == 'not-ready'
   down: absent || server.frozen || refusing || notReady
+  blamed: d.errors > 0 || d.waiting > 0 && !d.ownFault
+  stoppedLater: "!blamed && down && answered.log && log.stoppedLater"
+  # Failures since the stop may be its doing, whatever came before, if the application throws something that could come of it.
+  tooLate: stoppedLater && (d.ownFault || failure.lastAgo > log.stoppedAgo || answered.errors && errors.count == 0)
+  stoppedFirst: answered.log && log.stoppedAgo > 0 && log.stoppedAgo + 3 >= failure.firstAgo
   # A database in the application's settings may be one that it does not use.
-  needed: d.errors > 0 || d.waiting > 0 || !failure.waited && failure.status >= 500
+  needed: blamed || !failure.waited && failure.status >= 500 && !tooLate
   why: "answered.log && log.lastWords != '' ? '. Its log, ' + span(log.stoppedAgo) + ' ago: ' + log.lastWords : ''"
   words: "answered.log && log.lastWords != '' ? [log.lastWords] : []"
 follow:
@@ -42,7 +52,7 @@ findings:
     title: >-
       {{ server.product }} at {{ d.address }} {{ absent ? 'is not running' : server.frozen ? 'is stopped by a signal (state T)'
         : refusing ? 'refuses connections' : 'turns logins away: ' + activity.because }}{{ why }}
-    confidence: "{{ d.errors > 0 || d.waiting > 0 ? 'confirmed' : 'likely' }}"
+    confidence: "{{ blamed ? 'confirmed' : d.ownFault && !stoppedFirst ? 'possible' : 'likely' }}"
     evidence: [server, dial, log, activity]
     fixes:
       - when: absent && size(server.otherPorts) > 0
@@ -58,6 +68,19 @@ findings:
       - when: notReady
         title: Let it finish starting or stopping; its log shows the progress. A restart would begin recovery again
     ruledOut: "{{ server.listening && !down ? server.product + ' listens on ' + d.address : '' }}"
+
+  - cause: db.down
+    about: It stopped when requests were already failing, and the application does not complain of it
+    role: aside
+    when: tooLate
+    label: database down
+    title: "{{ server.product }} at {{ d.address }} is down, but only since after the failures began{{ why }}"
+    confidence: confirmed
+    evidence: [server, log]
+    fixes:
+      - when: absent
+        title: Start {{ server.product }}
+        command: sudo systemctl start {{ server.unit }}
 
   - cause: db.down
     about: Its log shows that it was down while the requests failed, and has started since

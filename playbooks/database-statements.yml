@@ -18,7 +18,7 @@ steps:
   plan: { probe: database.explain, when: found, after: log, with: { statement: "{{ suspect.id }}" }, optional: true }
   repeats:
     probe: database.repeats
-    when: "!found && d.heldFor > 0 && activity.readable && activity.churning > 0"
+    when: "!found && !d.ownFault && d.heldFor > 0 && activity.readable && activity.churning > 0"
     optional: true
   held: { probe: http.request, when: looping, with: { hold: true, wait: "{{ enough + 0.2 }}" }, optional: true }
   timeouts:
@@ -34,7 +34,7 @@ steps:
     optional: true
 let:
   d: dependency
-  stalled: failure.waited || failure.kind == 'reset' || failure.seconds >= 0.5 || d.heldFor > 0 || d.errors > 0
+  stalled: "!d.ownFault && (failure.waited || failure.kind == 'reset' || failure.seconds >= 0.5 || d.heldFor > 0 || d.errors > 0)"
   # The request ended too soon for a second sample, yet took about as long as those that fail.
   asSlow: took > 0 && (failure.seconds > 0 && took >= failure.seconds * 0.5 || answered.timeouts && timeouts.count > 0)
   long: activity.running.filter(s, s.seconds >= enough || asSlow && s.fresh && s.seconds >= took / 3)
@@ -45,7 +45,7 @@ let:
   otherFault: answered.errors && errors.count > 0 && !errors.sample.matches('(?i)pool|connect|timed? ?out|sql|database|query|exhaust|busy|queue')
   crowding: long.filter(s, (stalled || activity.idle == 0 && !otherFault) && queued && s.copies > 1 || stalled && full && activity.idle == 0)
   unrepeated: long.filter(s, stalled && d.heldFor == 0 && took == 0 && !failure.repeatable && failure.lastAgo <= s.seconds + 30)
-  live: ofRequest + crowding + unrepeated
+  live: "d.ownFault ? [] : ofRequest + crowding + unrepeated"
   sure: live[0].tie == 'connection' && failure.seconds > 0 && live[0].seconds >= failure.seconds * 0.5
   past: "answered.log ? log.slow + activity.finished : activity.finished"
   cancelled: "answered.log ? log.cancelled.filter(s, s.coincides && (!failure.waited || d.heldFor == 0)) : []"
@@ -156,5 +156,14 @@ findings:
     when: size(bystanders) > 0
     label: someone else's long query
     title: "Not the application's: pid {{ bystanders[0].pids[0] }} has run for {{ span(bystanders[0].seconds) }}: {{ clip(bystanders[0].text, 120) }}"
+    confidence: possible
+    evidence: [activity]
+
+  - cause: db.slow-query
+    about: A long statement of the application, while the requests that fail end in an exception of its own
+    role: aside
+    when: d.ownFault && !found && size(long) > 0
+    label: slow query
+    title: "This has run for {{ span(long[0].seconds) }}, though the application's exception does not point to it: {{ clip(long[0].text, 120) }}"
     confidence: possible
     evidence: [activity]

@@ -14,7 +14,7 @@ steps:
   # A statement caught young may be an ordinary one. It is given time to show itself slow, and looked at again.
   held:
     probe: http.request
-    when: d.heldFor > 0 && undecided
+    when: d.heldFor > 0 && undecided && !d.ownFault
     with: { hold: true, wait: "{{ min(d.heldFor + enough - young[0].seconds + 0.3, 7) }}" }
     optional: true
 let:
@@ -26,7 +26,9 @@ let:
   young: live.filter(s, s.seconds >= 0.05 && s.seconds < enough)
   undecided: size(young) > 0 && !live.exists(s, s.seconds >= enough && (s.fresh || s.copies > 1))
   sample: "answered.held && held.pending"
-  mayWait: d.waiting > 0 || d.errors > 0 || d.usedByRequest && d.heldFor > 0 || failure.waited && !failure.repeatable && d.heldFor == 0
+  inUse: d.waiting > 0 || d.usedByRequest && d.heldFor > 0
+  unwatched: failure.waited && !failure.repeatable && d.heldFor == 0
+  mayWait: d.errors > 0 || inUse && !d.ownFault || unwatched
 follow:
   - playbook: database-server
   - playbook: database-pooler

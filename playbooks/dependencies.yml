@@ -5,16 +5,23 @@ inputs:
   address: address
   call: Call
   failure: Failure
-  look: text # first or second
+  look: text # first, second or last
   full: flag # every worker is busy, so whydown's own request may never have reached one
   suspectAll: flag # it fails, and its log does not say which peer or points at no other cause
 steps:
   peers: { probe: app.dependencies }
+let:
+  # A peer that broke when requests were already failing for another reason is a second fault.
+  latecomers: peers.all.filter(p, p.ownFault && p.erredLater)
 follow:
   - playbook: discovery-application
     name: registry
     when: "!failure.waited || peers.all.exists(p, p.connecting > 0)"
   - playbook: dependency
-    each: peers.all
+    each: peers.all.filter(p, !latecomers.exists(late, late.address == p.address))
     with: { dependency: "{{ item }}", mayBeMisled: "{{ item.errors > 0 && !failure.waited && registry.blind }}" }
+  - playbook: dependency
+    each: latecomers
+    aside: true
+    with: { dependency: "{{ item }}" }
   - playbook: application-names

@@ -16,7 +16,7 @@ steps:
   errors: { probe: app.errors, when: dependency.errors > 0 || suspectAll, optional: true }
   dial:
     probe: net.connect
-    when: "!dependency.hearsay && (accused || dependency.connecting > 0)"
+    when: "!dependency.hearsay && (accused || dependency.connecting > 0 && !dependency.ownFault)"
     with: { address: "{{ dependency.address }}" }
   listener:
     probe: app.listener
@@ -57,9 +57,12 @@ let:
   # Other routes use the peer too, while this one fails at once with an error that blames no peer.
   bystander: failure.kind == 'status' && !failure.waited && failure.seconds < 0.5 && d.heldFor == 0 && d.errors == 0 && !suspectAll
   tied: d.holding > 0 && (d.usedByRequest && !bystander || full || d.heldFor == 0 && failure.waited)
-  longEnough: d.longestWait >= 1 || look == 'second' && (d.longestWait == 0 || d.longestWait >= d.heldFor / 2)
-  stalling: d.waiting > 0 && tied && longEnough
-  timedOut: error.matches('(?i)timed? ?out|ETIMEDOUT|deadline exceeded') && !error.matches('(?i)connect ?timeout|connect ETIMEDOUT')
+  lookingAgain: look in ['second', 'last']
+  longEnough: d.longestWait >= 1 || lookingAgain && (d.longestWait == 0 || d.longestWait >= d.heldFor / 2)
+  holdsRequests: d.waiting > 0 && tied && longEnough
+  stalling: holdsRequests && !d.ownFault
+  timedOut: >-
+    !d.ownFault && error.matches('(?i)timed? ?out|ETIMEDOUT|deadline exceeded') && !error.matches('(?i)connect ?timeout|connect ETIMEDOUT')
   place: "d.host != '' ? d.host : host"
   name: "(d.name != '' ? d.name + ' at ' : '') + d.address + (d.kind != '' ? ' (' + d.kind + ')' : '')"
   itself: d.itself || d.name != '' && d.name == call.domain
@@ -114,8 +117,8 @@ follow:
     with: { host: "{{ d.host }}", address: "{{ d.address }}", call: null }
   - playbook: network
     when: >-
-      !cutOff && d.host != '' && d.host != host && (strained ||
-      (look == 'second' && d.usedByRequest || stalling || timedOut) && !database.explained && !inner.explained)
+      !cutOff && !d.ownFault && d.host != '' && d.host != host && (strained ||
+      (lookingAgain && d.usedByRequest || stalling || timedOut) && !database.explained && !inner.explained)
     with: { address: "{{ d.address }}", target: "{{ d.host }}", call: null }
 findings:
   - cause: app.hung
@@ -187,6 +190,16 @@ findings:
       - title: Find out why {{ d.address }} is slow, from its owner or its status page
       - kind: mitigation
         title: "Give calls to {{ d.address }} a short timeout and a fallback, so that they cannot hold every worker"
+
+  - cause: dependency.slow
+    about: Requests wait on a peer, while those that fail end in an exception of the application's own
+    role: aside
+    when: holdsRequests && d.ownFault && !isStore && !d.itself
+    host: "{{ place }}"
+    label: "{{ d.kind != '' ? d.kind : 'dependency' }} not answering"
+    title: "{{ name }} keeps {{ plural(d.holding, 'request') }} waiting, though the application's exception does not point to it"
+    confidence: possible
+    evidence: [peers]
 
   - cause: symptom.waiting-on-peer
     role: symptom

@@ -15,7 +15,7 @@ let:
   open: "!answered.server || !server.local || server.listening"
   said: "answered.complaints && complaints.count > 0 && complaints.lastAgo <= failure.firstAgo + 5 ? complaints.sample : ''"
   # A queue consumer is always waiting on Redis, so a wait alone ties nothing to the request.
-  waits: d.waiting > 0 && (d.usedByRequest || full || d.heldFor == 0)
+  waits: d.waiting > 0 && !d.ownFault && (d.usedByRequest || full || d.heldFor == 0)
   affected: waits || d.errors > 0 || said.contains('busy')
   frozen: answered.server && server.frozen
   stuck: state.answer in ['silent', 'busy', 'loading'] || state.paused > 0

@@ -8,17 +8,19 @@ import { locate } from '../host/locate.js';
 import { commandLine, processes } from '../host/processes.js';
 import type { Socket } from '../host/socket-table.js';
 import { listenersOn, sockets } from '../host/sockets.js';
-import { callFact, failureFact } from '../http/facts.js';
+import { callFact, type Failure, failureFact } from '../http/facts.js';
 import { requestsSent } from '../http/send.js';
 import { accepts, isIp, splitAddress } from '../net/address.js';
 import { defineProbe } from '../probe.js';
 import type { Host } from '../scope.js';
 import { within } from '../within.js';
 import { type Application, connectionsOf, inProgress } from './application.js';
+import { afterOnset } from './coincidence.js';
 import { type Dependency, dependencyFact } from './dependency.js';
 import { kindOfAddress, kindOfProcess } from './kinds.js';
 import { running } from './logs.js';
-import { namedPeers } from './named-peers.js';
+import { type Complaint, namedPeers } from './named-peers.js';
+import { isOwnFault } from './own-fault.js';
 import { ownerOf } from './owner.js';
 import { threads } from './threads.js';
 import { thrownBy } from './thrown.js';
@@ -48,9 +50,7 @@ export const dependencies = defineProbe({
     const app = await running(host, address);
     const sent = requestsSent(host.scope).find((each) => JSON.stringify(each.call) === JSON.stringify(call));
     const heldFor = sent && !sent.result ? host.scope.elapsed() - sent.startedAt : 0;
-    const onset =
-      failure.count > 0 && app ? (await identity(host)).now - failure.firstAgo - failure.seconds - ONSET_SECONDS : 0;
-    const [before, now, states, { settings, complaints }] = await Promise.all([
+    const [before, now, states, { settings, complaints, ownFault, erredLater }] = await Promise.all([
       sockets(host),
       look ? sockets(host, look) : sockets(host),
       app
@@ -60,15 +60,7 @@ export const dependencies = defineProbe({
             look,
           )
         : [],
-      thrownBy(host, address, failure)
-        .catch(orElse([]))
-        .then((thrown) =>
-          namedPeers(
-            host,
-            address,
-            thrown.filter(({ time }) => time >= onset),
-          ),
-        ),
+      testimony(host, address, failure, app !== undefined),
     ]);
     const { inbound = [], outbound: made = [] } = app ? connectionsOf(app, now) : {};
     const outbound = made.filter(({ peer }) => !LOGGING_SOCKET.test(peer));
@@ -124,6 +116,8 @@ export const dependencies = defineProbe({
         heldFor,
         errors: errors.length,
         error: host.excerpt(errors.at(-1)?.text ?? '', 300),
+        erredLater: erredLater(errors),
+        ownFault,
       });
     });
     const suspicion = (peer: Dependency): number =>
@@ -136,6 +130,18 @@ export const dependencies = defineProbe({
     };
   },
 });
+
+/** What the application's settings and its log say of its peers. */
+async function testimony(host: Host, address: string, failure: Failure, isRunning: boolean) {
+  const [thrown, { now }] = await Promise.all([thrownBy(host, address, failure).catch(orElse([])), identity(host)]);
+  const onset = failure.count > 0 && isRunning ? now - failure.firstAgo - failure.seconds - ONSET_SECONDS : 0;
+  const recent = thrown.filter(({ time }) => time >= onset);
+  return {
+    ...(await namedPeers(host, address, recent)),
+    ownFault: isOwnFault(recent, failure, now),
+    erredLater: ([first]: Complaint[]): boolean => first !== undefined && afterOnset(now - first.time, failure),
+  };
+}
 
 const sameSocket = (a: string, b: string): boolean => a.startsWith('unix:') && accepts(a, b);
 

@@ -44,6 +44,10 @@ export const dependencyFact = factType('Dependency', {
   /** Error lines in the application's log that name it, and the newest of them. */
   errors: z.number(),
   error: z.string(),
+  /** The first of those came when requests were already failing. */
+  erredLater: z.boolean(),
+  /** Exceptions of the application's own code, which speak of no call or wait, account for the failing requests. */
+  ownFault: z.boolean(),
 });
 
 export type Dependency = z.infer<typeof dependencyFact>;

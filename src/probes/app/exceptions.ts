@@ -7,6 +7,8 @@ export interface Thrown {
   /** The innermost frame of the application's own code, as `file:line`, or ''. */
   frame: string;
   time: number;
+  /** The exceptions that it was raised from, if any. */
+  cause?: string;
 }
 
 // What a client sent is quoted in an access line, and proves nothing about the application.
@@ -21,28 +23,34 @@ const LIBRARY =
 const PEER_ERROR =
   /refused|ECONN|ETIMEDOUT|timed? ?out|unreachable|no route|reset by peer|resolv|not known|ENOTFOUND|EAI_AGAIN|(could not|can't|cannot|failed to|unable to) connect|Connect(ion)?(Error|Exception)|\b429\b|too many requests|HTTP Error 5|\b5\d\d Server Error/i;
 const MAX_FRAMES = 40;
+const MAX_CAUSE_CHARACTERS = 1000;
 const ENDING_LINES = 60;
 const ENDING_SECONDS = 10;
 
 export const isAccessLine = (text: string): boolean => ACCESS_LINE.test(text);
 
+const causes = (one: string, others = ''): string => `${one} ${others}`.slice(0, MAX_CAUSE_CHARACTERS);
+
 /** The exceptions in a log, oldest first. If there are none, its lines at error level. */
 export function exceptionsIn(lines: readonly LogLine[]): Thrown[] {
   const thrown: Thrown[] = [];
-  let traceback: { frame: string } | undefined;
+  let traceback: Pick<Thrown, 'frame' | 'cause'> | undefined;
   for (const [index, { text, time }] of lines.entries()) {
     if (isAccessLine(text)) continue;
     if (/Traceback \(most recent call last\)/.test(text)) {
       // Python prints a chain's first cause first, and it is the last that the request died of.
       const chained = /^(During handling|The above exception)/.test(lines[index - 1]?.text ?? '');
       const cause = chained ? thrown.pop() : undefined;
-      traceback = { frame: cause?.frame ?? '' };
+      traceback = cause ? { frame: cause.frame, cause: causes(cause.text, cause.cause) } : { frame: '' };
     } else if (traceback && /^\s/.test(text)) {
       traceback.frame = frameOf(text) || traceback.frame;
     } else if (traceback) {
-      thrown.push({ text, frame: traceback.frame, time });
+      thrown.push({ ...traceback, text, time });
       traceback = undefined;
-    } else if (!/^\s|^Caused by: /.test(text)) {
+    } else if (text.startsWith('Caused by: ')) {
+      const last = thrown.at(-1);
+      if (last) last.cause = causes(text, last.cause);
+    } else if (!/^\s/.test(text)) {
       const exception = EXCEPTION.exec(text)?.[1];
       if (exception) thrown.push({ text: exception, frame: firstFrame(lines.slice(index, index + MAX_FRAMES)), time });
     }

@@ -18,6 +18,7 @@ export type Named = Configured & { name: string };
 export interface Complaint {
   address: string;
   text: string;
+  time: number;
 }
 
 /** The environment, a `.env` file and the server's settings. They are full of secrets. */
@@ -49,7 +50,7 @@ export async function namedPeers(
     ({ text }) => blamesPeer(text) && !declared.some((peer) => peer.address === peerOf(host, text, declared)),
   );
   const settings = [...declared, ...(unplaced.length > 0 ? await namedInCode(host, address, unplaced) : [])];
-  const complaints = recent.map(({ text }) => ({ text, address: peerOf(host, text, settings) }));
+  const complaints = recent.map(({ text, time }) => ({ text, time, address: peerOf(host, text, settings) }));
   return { settings, complaints: complaints.filter((complaint) => complaint.address !== '') };
 }
 

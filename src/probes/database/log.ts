@@ -1,12 +1,12 @@
 import { z } from 'zod';
 import { CannotCheck } from '../../remote/cannot-check.js';
 import { formatDuration } from '../../text/duration.js';
+import { afterOnset, coincides, SLACK_SECONDS } from '../app/coincidence.js';
 import { dependencyFact } from '../app/dependency.js';
 import { ago, identity } from '../host/identity.js';
 import { failureFact } from '../http/facts.js';
 import { defineProbe } from '../probe.js';
 import { observe } from './activity.js';
-import { coincides, SLACK_SECONDS } from './coincidence.js';
 import type { LogEvent } from './engine.js';
 import { type Statement, statementFact } from './facts.js';
 import { statementsOn } from './statements.js';
@@ -26,6 +26,8 @@ export const log = defineProbe({
     /** The server's last words on stopping or on failing to start, unless it has started since. */
     lastWords: z.string(),
     stoppedAgo: z.number(),
+    /** It is down, and its log shows no trouble until requests were already failing. */
+    stoppedLater: z.boolean(),
     /** The words with which it went down for a while, if requests failed in that while. */
     outage: z.string(),
     startedAgo: z.number(),
@@ -61,7 +63,8 @@ export const log = defineProbe({
 
     const started = ofKind('started').at(-1);
     const ends = ofKind('stopped', 'fatal');
-    const last = telling(ends.filter((event) => !started || events.indexOf(event) > events.indexOf(started)));
+    const ending = ends.filter((event) => !started || events.indexOf(event) > events.indexOf(started));
+    const last = telling(ending);
     const before = started && telling(ends.filter(({ time }) => time <= started.time));
     const wasDown = started && before && coincides(when(started), started.time - before.time, failure);
     const turnedAway = ofKind('full').filter(
@@ -87,6 +90,7 @@ export const log = defineProbe({
         turnedAway: turnedAway.length,
         lastWords: last ? said(last) : '',
         stoppedAgo: last ? when(last) : 0,
+        stoppedLater: ending[0] !== undefined && !wasDown && afterOnset(when(ending[0]), failure),
         outage: wasDown ? said(before) : '',
         startedAgo: started ? when(started) : 0,
         diskFull: ends.some(({ message }) => /No space left|disk is full/i.test(message)),

@@ -1,8 +1,8 @@
 import { formatDuration } from '../../text/duration.js';
+import { coincides } from '../app/coincidence.js';
 import type { Dependency } from '../app/dependency.js';
 import type { Failure } from '../http/facts.js';
 import { splitAddress } from '../net/address.js';
-import { coincides } from './coincidence.js';
 import type { Engine, Scoped, Session, Snapshot } from './engine.js';
 import type { Activity, PileUp, Statement, Tie } from './facts.js';
 import { type Chain, lockChains, tableIn } from './lock-chain.js';

@@ -46,9 +46,19 @@ export const pool = defineProbe({
     const located = async (behind: Partial<Dependency>): Promise<Dependency> => {
       const { address = '' } = behind;
       const onItsHost = store.local || !/^(unix:|127\.|localhost:)/.test(address);
-      const { heldFor, usedByRequest, waiting, longestWait, errors, error } = dependency;
+      const { heldFor, usedByRequest, waiting, longestWait, errors, error, ownFault } = dependency;
       return complete(dependencyFact, {
-        ...{ heldFor, usedByRequest, waiting, longestWait, errors, error, kind: 'postgres', caller: host.name },
+        ...{
+          heldFor,
+          usedByRequest,
+          waiting,
+          longestWait,
+          errors,
+          error,
+          ownFault,
+          kind: 'postgres',
+          caller: host.name,
+        },
         ...(onItsHost && { ...behind, host: address && (await locate(host, address)) }),
       });
     };

@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { sh } from '../../remote/script.js';
 import { formatDuration } from '../../text/duration.js';
+import { coincides } from '../app/coincidence.js';
 import { type Dependency, dependencyFact } from '../app/dependency.js';
-import { coincides } from '../database/coincidence.js';
 import { storeOf } from '../database/store.js';
 import { type Failure, failureFact } from '../http/facts.js';
 import { splitAddress } from '../net/address.js';

@@ -141,6 +141,24 @@ export const stalled: Scenario[] = [
     },
   },
   {
+    name: 'a vendor stalls, and the handler works for seconds before it calls',
+    async arrange(lab) {
+      const api = await outside(lab);
+      const call = `time.sleep(3.5); fetch('${api.url}/stall', 600)`;
+      const host = await caller(lab, call, { args: '--threads 8 --timeout 300' }, {});
+      return failing(lab, 504, { cause: 'dependency.slow', host, mentions: [api.address] });
+    },
+  },
+  {
+    name: 'a vendor stalls, and the handler works for seconds before it calls, behind a patient proxy',
+    async arrange(lab) {
+      const api = await outside(lab);
+      const call = `time.sleep(4); fetch('${api.url}/stall', 600)`;
+      const host = await caller(lab, call, { args: '--threads 8 --timeout 300' }, { readTimeout: '8s' });
+      return failing(lab, 504, { cause: 'dependency.slow', host, mentions: [api.address] });
+    },
+  },
+  {
     name: 'a vendor stalls over TLS, called from Node',
     async arrange(lab) {
       const [api, host] = await Promise.all([outside(lab, true), frontedHost(lab)]);

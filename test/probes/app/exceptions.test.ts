@@ -58,7 +58,7 @@ main.pay(...)
     ],
     ['a line at error level', '2026-12-20 06:00:00 ERROR payment declined', 'payment declined', ''],
   ])('reads %s', (_, written, text, frame) => {
-    expect(exceptionsIn(log(written))).toEqual([{ text, frame, time: 0 }]);
+    expect(exceptionsIn(log(written))).toMatchObject([{ text, frame, time: 0 }]);
   });
 
   it('finds nothing in what a client sent', () => {

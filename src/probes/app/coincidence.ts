@@ -9,3 +9,9 @@ export function coincides(endedAgo: number, seconds: number, { count, firstAgo, 
     moment >= endedAgo - SLACK_SECONDS && moment <= endedAgo + seconds + SLACK_SECONDS;
   return count > 0 && (during(firstAgo) || during(lastAgo));
 }
+
+/** Whether requests were failing before this moment, as against a stray failure after which the route worked again. */
+export function afterOnset(momentAgo: number, { count, firstAgo, lastAgo, workedAgo }: Failure): boolean {
+  const unbrokenFor = Math.max(lastAgo, Math.min(firstAgo, workedAgo || firstAgo));
+  return count > 0 && unbrokenFor > momentAgo + SLACK_SECONDS + 1;
+}
