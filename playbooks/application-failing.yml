@@ -50,6 +50,9 @@ let:
   # Each worker also logs its first boot.
   replaced: "!crashes.sample.contains('Booting') || crashes.count >= size(server.pids) || crashes.firstAgo < server.ageSeconds - 30"
   dying: failure.kind == 'reset' && !killed && !hangsUp && crashes.count > 0 && workersNew && replaced
+  exception: "errors.sample + (errors.sample.contains(errors.frame) ? '' : where) + ' (' + plural(errors.count, 'time') + ')'"
+  unhealthy: "answered.gauges && size(gauges.failing) > 0 ? '. Its health check fails for ' + gauges.failing.join(', ') : ''"
+  peersCleared: "!networkError && !first.blind && !('db.down' in first.causes)"
 follow:
   - playbook: dependencies
     name: first
@@ -113,11 +116,9 @@ findings:
     when: answersBadly && (thrown || reproduced && (call.address == address || failure.status == 500) || passedOn)
     label: "{{ unexplained ? 'application error' : server.program + ': fails' }}"
     title: >-
-      {{ failure.method }} {{ failure.path }} {{ hangsUp ? 'ends with no answer' : 'answers ' + string(failure.status) }}{{ thrown
-        ? ': ' + errors.sample + (errors.sample.contains(errors.frame) ? '' : where) + ' (' + plural(errors.count, 'time') + ')'
-        : ' from ' + server.program + ' itself, and no exception was found in its log' }}{{
-        answered.gauges && size(gauges.failing) > 0 ? '. Its health check fails for ' + gauges.failing.join(', ') : '' }}{{ afterChange }}
-    confidence: "{{ thrown && reproduced && !networkError && !first.blind && !('db.down' in first.causes) ? 'confirmed' : 'likely' }}"
+      {{ failure.method }} {{ failure.path }} {{ hangsUp ? 'ends with no answer' : 'answers ' + string(failure.status) }}{{
+        thrown ? ': ' + exception : ' from ' + server.program + ' itself, and no exception was found in its log' }}{{ unhealthy }}{{ afterChange }}
+    confidence: "{{ thrown && reproduced && peersCleared ? 'confirmed' : 'likely' }}"
     evidence: [errors, held, gauges]
     fixes:
       - title: "{{ thrown && errors.frame != '' ? 'Correct the code at ' + errors.frame : 'Correct the handler of ' + failure.path }}, or roll back the last change"

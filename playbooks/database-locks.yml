@@ -18,6 +18,14 @@ let:
   mysql: pile.endSql.startsWith('KILL')
   holder: "head.pid > 0 ? 'pid ' + string(head.pid) : head.state != '' ? head.state : 'a session that whydown cannot see'"
   age: max(head.transactionSeconds, head.seconds)
+  holderName: "head.user + (head.application != '' ? ', ' + head.application : '')"
+  holderState: "head.pid > 0 ? ' (' + holderName + '), ' + head.state + ' for ' + span(age) : ''"
+  holderStatement: "head.statement != '' ? (head.state == 'active' ? ', running: ' : ', after: ') + clip(head.statement, 120) : ''"
+  candidates: >-
+    head.state == '' && size(activity.openTransactions) > 0
+    ? '. Idle in transaction: pid ' + take(activity.openTransactions, 5).map(p, string(p)).join(', ') : ''
+  headKnown: head.state != '' && !pile.inferred
+  ofRequests: pile.victim.tie == 'connection' && (pile.victim.fresh || full || pile.victim.copies > 1)
   quiet: d.heldFor == 0 || !failure.waited
   logged: log.lockWaits.filter(s, s.coincides && (failure.waited || s.seconds >= enough || s.seconds == 0))
 findings:
@@ -27,14 +35,8 @@ findings:
     label: lock wait
     title: >-
       {{ plural(pile.victim.copies, 'statement') }} of the application {{ pile.victim.copies == 1 ? 'waits' : 'wait' }} for a
-      lock{{ pile.table != '' ? ' on ' + pile.table : '' }} behind {{ holder }}{{ head.pid > 0
-        ? ' (' + head.user + (head.application != '' ? ', ' + head.application : '') + '), ' + head.state + ' for ' + span(age) : '' }}{{
-        head.statement != '' ? (head.state == 'active' ? ', running: ' : ', after: ') + clip(head.statement, 120) : '' }}{{
-        head.state == '' && size(activity.openTransactions) > 0
-        ? '. Idle in transaction: pid ' + take(activity.openTransactions, 5).map(p, string(p)).join(', ') : '' }}
-    confidence: >-
-      {{ head.state != '' && !pile.inferred && pile.victim.tie == 'connection' && (pile.victim.fresh || full || pile.victim.copies > 1)
-        ? 'confirmed' : 'likely' }}
+      lock{{ pile.table != '' ? ' on ' + pile.table : '' }} behind {{ holder }}{{ holderState }}{{ holderStatement }}{{ candidates }}
+    confidence: "{{ headKnown && ofRequests ? 'confirmed' : 'likely' }}"
     evidence: [activity]
     fixes:
       - when: head.pid > 0 && !mysql

@@ -37,6 +37,7 @@ let:
   needed: blamed || !failure.waited && failure.status >= 500 && !tooLate
   why: "answered.log && log.lastWords != '' ? '. Its log, ' + span(log.stoppedAgo) + ' ago: ' + log.lastWords : ''"
   words: "answered.log && log.lastWords != '' ? [log.lastWords] : []"
+  complains: why.matches('(?i)FATAL|PANIC|ERROR|syntax|invalid|unrecognized|could not')
 follow:
   - playbook: machine
     when: server.local && needed && (absent || notReady || answered.log && log.diskFull)
@@ -58,7 +59,7 @@ findings:
       - when: absent && size(server.otherPorts) > 0
         title: "{{ server.product }} does listen on {{ server.otherPorts }}. If that is the one meant, correct the application's address"
       - when: absent
-        title: "{{ why.matches('(?i)FATAL|PANIC|ERROR|syntax|invalid|unrecognized|could not') ? 'Correct what its log complains of, then start' : 'Start' }} {{ server.product }}"
+        title: "{{ complains ? 'Correct what its log complains of, then start' : 'Start' }} {{ server.product }}"
         command: sudo systemctl start {{ server.unit }}
       - when: server.frozen
         title: Let it continue

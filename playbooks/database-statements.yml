@@ -66,6 +66,13 @@ let:
   direct: source == 'live' && suspect.tie == 'connection' && (size(ofRequest) > 0 || full) && scale
   onFile: source in ['log', 'cancelled'] && suspect.tie == 'connection' && suspect.copies > 1
   request: "failure.path != '' ? failure.method + ' ' + failure.path : 'The application'"
+  lack: >-
+    missing[0].invalidIndex != '' ? 'whose index ' + missing[0].invalidIndex + ' is invalid'
+    : 'which has no index on ' + missing[0].columns.join(', ')
+  fault: >-
+    size(missing) > 0 ? 'scans all ' + count(missing[0].rows) + ' rows of ' + missing[0].table + ', ' + lack
+    : stale ? 'runs a query planned on stale statistics of ' + plan.stale[0].table + ' (' + count(plan.stale[0].changed) + ' rows changed since)'
+    : 'waits on a slow statement: ' + clip(suspect.text, 140)
   timing: >-
     source == 'cancelled' ? 'It was cancelled ' + plural(suspect.copies, 'time') + ' by the statement timeout' +
       (activity.statementTimeout > 0 ? ' of ' + span(activity.statementTimeout) : '')
@@ -86,12 +93,7 @@ findings:
     about: A statement of the application, running now or ended while requests failed, with what its plan lacks
     when: found && !wasBlocked
     label: slow query
-    title: >-
-      {{ request }} {{ size(missing) > 0
-        ? 'scans all ' + count(missing[0].rows) + ' rows of ' + missing[0].table + ', ' + (missing[0].invalidIndex != ''
-          ? 'whose index ' + missing[0].invalidIndex + ' is invalid' : 'which has no index on ' + missing[0].columns.join(', '))
-        : stale ? 'runs a query planned on stale statistics of ' + plan.stale[0].table + ' (' + count(plan.stale[0].changed) + ' rows changed since)'
-        : 'waits on a slow statement: ' + clip(suspect.text, 140) }}. {{ timing }}
+    title: "{{ request }} {{ fault }}. {{ timing }}"
     confidence: "{{ direct || onFile ? 'confirmed' : source == 'statistics' ? 'possible' : 'likely' }}"
     evidence: [activity, plan, log, timeouts]
     fixes:

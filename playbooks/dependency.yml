@@ -26,7 +26,7 @@ steps:
     optional: true
   wire:
     probe: net.transfers
-    when: failure.waited && d.host != '' && d.host != host && d.connections > 0
+    when: failure.waited && remote && d.connections > 0
     with: { peer: "{{ ip(d.address) }}", port: "{{ port(d.address) }}", fresh: false }
     optional: true
   starts:
@@ -46,12 +46,16 @@ let:
   isStore: d.kind in ['postgres', 'pgbouncer', 'mysql', 'redis']
   soleApi: size(peers.all.filter(p, p.kind in ['http', 'https', ''])) == 1
   accused: d.errors > 0 || suspectAll && d.connections == 0
+  beingDialled: d.errors > 0 || d.connecting > 0
+  listens: answered.listener && listener.listening
+  soleUnconnected: size(peers.all.filter(p, p.connections == 0)) == 1
   contained: answered.server && server.container != ''
   closed: answered.dial && dial.outcome in ['refused', 'missing']
   # An error that names no address is put down to the only candidate, or to the one that a request was seen to wait on.
   presumed: answered.errors && errors.blamesPeer && errors.peer == '' && suspectAll && (soleApi && !isStore || d.holding > 0)
   error: "d.errors > 0 ? d.error : presumed ? errors.sample : ''"
-  refusedSomewhere: answered.errors && errors.sample.matches('(?i)refused|No such file')
+  commonest: "answered.errors ? errors.sample : ''"
+  refusedSomewhere: commonest.matches('(?i)refused|No such file')
   otherError: answered.errors && errors.blamesPeer && !refusedSomewhere
   answersBadly: error.matches('HTTP Error 5|5\\d\\d Server Error|status( code)? 5\\d\\d')
   # Other routes use the peer too, while this one fails at once with an error that blames no peer.
@@ -63,18 +67,21 @@ let:
   stalling: holdsRequests && !d.ownFault
   timedOut: >-
     !d.ownFault && error.matches('(?i)timed? ?out|ETIMEDOUT|deadline exceeded') && !error.matches('(?i)connect ?timeout|connect ETIMEDOUT')
+  slowToAnswer: lookingAgain && d.usedByRequest || stalling || timedOut
+  remote: d.host != '' && d.host != host
   place: "d.host != '' ? d.host : host"
   name: "(d.name != '' ? d.name + ' at ' : '') + d.address + (d.kind != '' ? ' (' + d.kind + ')' : '')"
+  noun: "d.kind != '' ? d.kind : 'dependency'"
   itself: d.itself || d.name != '' && d.name == call.domain
   named429: d.error.matches('\\b429\\b')
   startCommand: "answered.starts ? starts.startCommand : ''"
   unreached: answered.dial && dial.outcome in ['silent', 'no-route', 'denied', 'no-ports']
   cannotConnect: error.matches('(?i)connect ?timeout|connect(ion)? (ETIMEDOUT|timed out)|timeout expired|assign requested|EADDRNOTAVAIL')
   noPorts: error.matches('(?i)assign requested|EADDRNOTAVAIL')
-  cutOff: unreached || answered.dial && (d.connecting > 0 || cannotConnect || error.matches('(?i)refused') && answered.listener && listener.listening)
+  cutOff: unreached || answered.dial && (d.connecting > 0 || cannotConnect || error.matches('(?i)refused') && listens)
   strained: answered.wire && (wire.roundTrip >= 0.1 || wire.stuckLarge > 0 || wire.resentShare >= 0.05)
   isProxy: d.variable.matches('(?i)^(https?|all)_proxy$')
-  proxyDenies: error.matches('(?i)\\b407\\b|tunnel connection failed') || answered.errors && errors.sample.matches('(?i)\\b407\\b|tunnel connection failed')
+  proxyDenies: "[error, commonest].exists(e, e.matches('(?i)\\\\b407\\\\b|tunnel connection failed'))"
 follow:
   - playbook: container
     name: container
@@ -93,7 +100,7 @@ follow:
     with: { host: "{{ d.host }}" }
   - playbook: network
     name: path
-    when: cutOff || closed && answered.listener && listener.listening
+    when: cutOff || closed && listens
     with:
       address: "{{ d.address }}"
       target: "{{ d.host }}"
@@ -116,9 +123,7 @@ follow:
     when: (stalling || answersBadly) && !isStore && !d.itself && listener.listening && listener.kind == ''
     with: { host: "{{ d.host }}", address: "{{ d.address }}", call: null }
   - playbook: network
-    when: >-
-      !cutOff && !d.ownFault && d.host != '' && d.host != host && (strained ||
-      (lookingAgain && d.usedByRequest || stalling || timedOut) && !database.explained && !inner.explained)
+    when: remote && !cutOff && !d.ownFault && (strained || slowToAnswer && !database.explained && !inner.explained)
     with: { address: "{{ d.address }}", target: "{{ d.host }}", call: null }
 findings:
   - cause: app.hung
@@ -133,20 +138,20 @@ findings:
 
   - cause: net.forward-proxy
     about: The proxy that the service's own HTTP_PROXY or HTTPS_PROXY names is dead, or turns its requests away
-    when: isProxy && (closed || unreached || proxyDenies) && (d.errors > 0 || d.connecting > 0 || suspectAll)
+    when: isProxy && (closed || unreached || proxyDenies) && (beingDialled || suspectAll)
     label: forward proxy failing
     title: >-
       {{ d.variable }} sends the application's outgoing requests through {{ d.address }}, which
       {{ closed ? 'refuses connections' : unreached ? 'does not answer' : 'turns them away' }}
-    confidence: "{{ d.errors > 0 || d.connecting > 0 || answered.errors && errors.sample.matches('(?i)proxy|refused') ? 'confirmed' : 'likely' }}"
+    confidence: "{{ beingDialled || commonest.matches('(?i)proxy|refused') ? 'confirmed' : 'likely' }}"
     evidence: [peers, dial, errors]
     fixes:
       - title: Restore the proxy at {{ d.address }}, or correct {{ d.variable }} (NO_PROXY exempts a host) and restart the application
 
   - cause: dependency.down
     about: A peer on no registered host does not answer attempts to connect, and the caller's own network is sound
-    when: unreached && dial.outcome in ['silent', 'no-route'] && d.host == '' && !isProxy && !path.explained && (d.errors > 0 || d.connecting > 0)
-    label: "{{ d.kind != '' ? d.kind : 'dependency' }} unreachable"
+    when: unreached && dial.outcome in ['silent', 'no-route'] && d.host == '' && !isProxy && !path.explained && beingDialled
+    label: "{{ noun }} unreachable"
     title: "{{ name }} does not answer the application's attempts to connect: it is gone, or something on the way drops them"
     evidence: [peers, dial, errors]
     fixes:
@@ -154,11 +159,11 @@ findings:
 
   - cause: dependency.down
     about: A peer that the application's errors or settings name refuses connections
-    when: closed && !isProxy && !(answered.listener && listener.listening) && (d.errors > 0 || !otherError) || d.hearsay && d.error.matches('(?i)refused')
+    when: closed && !isProxy && !listens && (d.errors > 0 || !otherError) || d.hearsay && d.error.matches('(?i)refused')
     host: "{{ place }}"
-    label: "{{ d.kind != '' ? d.kind : 'dependency' }} down"
+    label: "{{ noun }} down"
     title: "{{ name }} refuses the application's connections{{ d.errors > 0 ? ': ' + d.error : refusedSomewhere ? ': ' + errors.sample : '' }}"
-    confidence: "{{ closed && !failure.waited && !mayBeMisled && (d.errors > 0 || refusedSomewhere && size(peers.all.filter(p, p.connections == 0)) == 1) ? 'confirmed' : 'likely' }}"
+    confidence: "{{ closed && !failure.waited && !mayBeMisled && (d.errors > 0 || refusedSomewhere && soleUnconnected) ? 'confirmed' : 'likely' }}"
     evidence: [peers, dial, listener, errors]
     fixes:
       - title: "Start the service on {{ d.address }}{{ d.variable != '' ? ', or correct ' + d.variable : '' }}"
@@ -180,7 +185,7 @@ findings:
     role: fallback
     when: "!(itself && full) && !d.itself && (stalling || timedOut)"
     host: "{{ place }}"
-    label: "{{ d.kind != '' ? d.kind : 'dependency' }} not answering"
+    label: "{{ noun }} not answering"
     title: >-
       {{ name }} accepts connections and stalls: {{ stalling
         ? plural(d.holding, 'request') + ' waiting on it' + (d.longestWait > 0 ? ' for up to ' + span(d.longestWait) : '') : error }}
@@ -196,7 +201,7 @@ findings:
     role: aside
     when: holdsRequests && d.ownFault && !isStore && !d.itself
     host: "{{ place }}"
-    label: "{{ d.kind != '' ? d.kind : 'dependency' }} not answering"
+    label: "{{ noun }} not answering"
     title: "{{ name }} keeps {{ plural(d.holding, 'request') }} waiting, though the application's exception does not point to it"
     confidence: possible
     evidence: [peers]

@@ -18,6 +18,7 @@ let:
   crowded: waits && cpu.others >= 0.05 && cpu.others >= cpu.own * 1.5
   stolen: cpu.stolen >= 0.3 && cpu.own + cpu.waiting >= 0.5
   outgrown: cpu.waiting >= 0.45 && cpu.own >= cpu.cores * 0.85
+  topHog: cpu.top.name + ' (pid ' + string(cpu.top.pid) + ')'
 follow:
   - { playbook: container-load, when: throttled }
 findings:
@@ -69,7 +70,7 @@ findings:
     title: >-
       {{ name }} waits for a CPU {{ percent(cpu.waiting) }} of the time:
       {{ throttled ? 'its cgroup is held to ' + percent(cpu.quota) + ' of a core (' + cpu.cgroup + ')'
-        : crowded ? cpu.top.name + ' (pid ' + string(cpu.top.pid) + ')' + (size(cpu.hogs) > 1 ? ' and ' + count(size(cpu.hogs) - 1) + ' more take' : ' takes') + ' it'
+        : crowded ? topHog + (size(cpu.hogs) > 1 ? ' and ' + count(size(cpu.hogs) - 1) + ' more take it' : ' takes it')
         : stolen ? 'the hypervisor takes ' + percent(cpu.stolen) + ' of the time (steal)'
         : 'its own workers keep ' + plural(cpu.cores, 'core') + ' busy' }}
     confidence: "{{ (throttled || crowded) && failure.waited ? 'confirmed' : 'likely' }}"

@@ -37,6 +37,8 @@ let:
   files: limits.files
   tasks: limits.tasks
   outOfFiles: files.limit > 0 && (size(noFiles) > 0 || (failing || asked) && files.used >= files.limit)
+  saysOutOfFiles: size(noFiles) > 0 && (files.share >= 0.9 || failure.kind == 'no-descriptors')
+  leaking: files.closeWait > files.used / 2
   tasksRefused: size(noTasks) > 0 && (tasks.share >= 0.5 || tasks.limit <= 512) || size(tryAgain) > 0 && tasks.share >= 0.8
   outOfTasks: tasks.limit > 0 && (tasksRefused || failing && tasks.share >= 1 && tasks.refused > 0)
 
@@ -106,8 +108,7 @@ findings:
     title: >-
       {{ name }} (pid {{ files.pid }}) {{ files.share >= 0.9 ? 'has ' + count(files.used) + ' descriptors open, against' : 'ran into' }}
       its limit of {{ files.limit }} open files{{ size(noFiles) > 0 ? ': ' + clip(noFiles[0], 160) : '' }}
-    confidence: >-
-      {{ files.closeWait > files.used / 2 ? 'possible' : size(noFiles) > 0 && (files.share >= 0.9 || failure.kind == 'no-descriptors') ? 'confirmed' : 'likely' }}
+    confidence: "{{ leaking ? 'possible' : saysOutOfFiles ? 'confirmed' : 'likely' }}"
     evidence: [limits]
     fixes:
       - title: >-
