@@ -46,7 +46,7 @@ export const statementFact = factType('Statement', {
   cancelSql: z.string(),
 });
 
-export const pileUpFact = factType('PileUp', {
+const pileUpFact = factType('PileUp', {
   /** The session that waits for nobody. Its state is '' if the server does not say which that is. */
   head: sessionFact,
   /** The head was picked by its age, as the server keeps no record of who holds this lock. */
@@ -95,7 +95,7 @@ export const activityFact = factType('Activity', {
   database: z.string(),
 });
 
-export const scanFact = factType('Scan', {
+const scanFact = factType('Scan', {
   table: z.string(),
   rows: z.number(),
   /** The part of them that the planner expects the statement to need. */
