@@ -80,11 +80,11 @@ export const scenarios: Scenario[] = [
     arrange: async (lab) => ownError(lab, await stoppedAfterErrors(lab), 'db.down'),
   },
   {
-    name: 'a database stopped after a route had begun to throw, and other routes fail of that',
+    name: 'a database stopped after a route had begun to throw, and an internal caller fails of that',
     async arrange(lab) {
       const { routes } = lab.names;
       const servers = await stoppedAfterErrors(lab);
-      await lab.expectStatus(routes.report, 500, { times: 2 });
+      await servers.app.sh(`curl -s http://${servers.gunicorn.upstream}${routes.report}`);
       await lab.expectStatus(routes.error, 500, { times: 2 });
       return ownError(lab, servers, 'db.down');
     },
