@@ -22,10 +22,11 @@ export function suits({ symptoms }: Attachment, seen: readonly string[]): boolea
 
 /**
  * Adds what attached playbooks found to a hop's verdict. A team knows its own system best, so its `cause` goes before
- * the hop's, and its `effect` or `fallback` after. Health is for the built-in playbooks alone to vouch for.
+ * the hop's, and its `effect` or `fallback` after; `surest` then chooses. Only built-in playbooks vouch for health.
  */
-export function graft(hop: Verdict, attached: Verdict[]): Verdict {
-  if (attached.length === 0) return hop;
+export function graft(hop: Verdict, verdicts: Verdict[]): Verdict {
+  if (verdicts.length === 0) return hop;
+  const attached = verdicts.map((each): Verdict => ({ ...each, root: each.root && { ...each.root, attached: true } }));
   const isCause = ({ role }: Found): boolean => role === 'cause';
   const roots = attached.flatMap(({ root }) => (root && (root.role !== 'fallback' || !hop.blind) ? root : []));
   const root = surest([...roots.filter(isCause), ...(hop.root ? [hop.root] : []), ...roots.filter((r) => !isCause(r))]);

@@ -19,6 +19,8 @@ export interface Found {
   /** What users see, for the start of the headline: "504". */
   headline?: string;
   finding: Finding;
+  /** It is the root cause of a playbook that a team attached. */
+  attached?: boolean;
 }
 
 export interface Limit {

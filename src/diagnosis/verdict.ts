@@ -17,8 +17,16 @@ export interface Verdict {
   asides: Observations[];
 }
 
-export const surest = (candidates: Found[]): Found | undefined =>
-  candidates.find(({ finding }) => finding.confidence !== 'possible') ?? candidates[0];
+/**
+ * The first that is more than `possible`. The built-in order was chosen with each rule's confidence in mind, and an
+ * attached playbook's place in it was not: so that displaces a confirmed cause only if it is confirmed too.
+ */
+export function surest(candidates: Found[]): Found | undefined {
+  const isConfirmed = ({ finding }: Found): boolean => finding.confidence === 'confirmed';
+  const settled = candidates.some((found) => found.role === 'cause' && isConfirmed(found));
+  const standing = candidates.filter((found) => !settled || !found.attached || isConfirmed(found));
+  return standing.find(({ finding }) => finding.confidence !== 'possible') ?? standing[0];
+}
 
 /** The verdict of several visits side by side, with no rules above them. */
 export const together = (verdicts: Verdict[], gaps: Gap[] = []): Verdict =>
@@ -26,7 +34,7 @@ export const together = (verdicts: Verdict[], gaps: Gap[] = []): Verdict =>
 
 /**
  * Rank comes from the path: what was found by following explains what was found here, and among equals the first
- * listed wins. Only a `possible` cause gives way to a surer one. An `effect` or a `fallback` is the root only when
+ * listed wins. `surest` has the exceptions. An `effect` or a `fallback` is the root only when
  * nothing deeper was found and nothing went unchecked, since "nothing found" is then its whole case.
  */
 export function decide(own: Observations, blindHere: boolean, below: Verdict[], beside: Verdict[]): Verdict {

@@ -20,14 +20,21 @@ services: { api: { domains: [a.example.com, b.example.com], hosts: web } }`,
 const BUILT_IN = {
   start: `
 inputs: { question: Question }
-steps: { errors: { probe: toy.gauge, host: web, with: { of: errors } } }
+steps:
+  errors: { probe: toy.gauge, host: web, with: { of: errors } }
+  limit: { probe: toy.gauge, host: web, when: errors.level > 1, with: { of: limit } }
 follow: [{ playbook: inner, when: errors.level > 0, with: { host: app } }]
-findings: [{ cause: t.failing, role: symptom, host: web, headline: "504", when: errors.level > 0, title: failing }]
+findings:
+  - { cause: t.failing, role: symptom, host: web, headline: "504", when: errors.level > 0, title: failing }
+  - { cause: t.limit, host: web, when: limit.level > 0, title: limited, confidence: confirmed }
 healthy: { when: errors.level == 0, because: fine }`,
   inner: `
 inputs: { host: host }
 steps: { load: { probe: toy.gauge, with: { of: load } } }
-findings: [{ cause: t.load, when: load.level > 0, title: loaded, confidence: confirmed }]`,
+findings:
+  - { cause: t.load, when: load.level == 1, title: loaded }
+  - { cause: t.crash, when: load.level == 2, title: crashed, confidence: confirmed }
+  - { cause: t.busy, role: effect, when: load.level == 3, title: busy, confidence: confirmed }`,
 };
 
 const own = (head: string, finding = '') => `
@@ -66,6 +73,17 @@ describe('a playbook attached to a hop', () => {
     const { root, headline, alsoSeen } = await diagnose('api', own('attach: inner'), ALL);
     expect([root, headline]).toEqual(['team.queue on app', '504 on api: queue on app']);
     expect(alsoSeen.map(({ cause }) => cause)).toEqual(['t.load']);
+  });
+
+  it.each([
+    ['likely', 'a confirmed cause at the hop', { load: 2 }, 't.crash on app', 'team.queue'],
+    ['likely', 'a confirmed cause above the hop', { load: 0, errors: 2, limit: 1 }, 't.limit on web', 'team.queue'],
+    ['likely', 'a confirmed effect', { load: 3 }, 'team.queue on app', 't.busy'],
+    ['confirmed', 'a confirmed cause at the hop', { load: 2 }, 'team.queue on app', 't.crash'],
+  ])('that is %s is ranked against %s, and both are shown', async (confidence, _, levels, winner, other) => {
+    const playbook = own('attach: inner', `confidence: ${confidence}`);
+    const { root, alsoSeen } = await diagnose('api', playbook, { ...ALL, ...levels });
+    expect([root, alsoSeen.map(({ cause }) => cause)]).toEqual([winner, [other]]);
   });
 
   it.each(['confidence: possible', 'role: fallback'])('gives way with %s', async (finding) => {
