@@ -1,5 +1,6 @@
 import type { Question } from '../playbooks/question.js';
 import type { ImpactFact } from '../probes/proxy/facts.js';
+import { onHost } from '../report/phrases.js';
 import type { Finding, Impact, Report } from '../report/report.js';
 import { formatDuration } from '../text/duration.js';
 import { ladderNotes } from './ladder.js';
@@ -62,7 +63,7 @@ export function compose(question: Question, verdict: Verdict, run: Run): Report 
   const seen = path.find(({ headline }) => headline)?.headline;
   return {
     ...report,
-    headline: `${seen ? `${seen} on ` : ''}${question.target}: ${outcome(report)}`,
+    headline: `${seen ? `${seen} on ` : ''}${question.target}: ${outcome(report, question)}`,
     summary: summarise(report, succeeding, [...new Set(health.map(({ because }) => because))]),
   };
 }
@@ -103,10 +104,11 @@ function impactOf(parts: ImpactFact[], succeeding: boolean, { startedAt }: Run):
   };
 }
 
-function outcome({ status, rootCause, chain, impact }: Report): string {
+function outcome({ status, rootCause, chain, impact }: Report, { target }: Question): string {
   if (status === 'healthy') return 'healthy';
   const over = impact?.ended ? ' (ended)' : '';
-  if (rootCause) return `${rootCause.label}${rootCause.host ? ` on ${rootCause.host}` : ''}${over}`;
+  // A host that is the target has just been named.
+  if (rootCause) return `${rootCause.label}${rootCause.host === target ? '' : onHost(rootCause.host)}${over}`;
   const furthest = chain.at(-1)?.host;
   return `cause not found${furthest ? `, traced to ${furthest}` : ''}${over}`;
 }
@@ -124,8 +126,7 @@ function summarise(
     furthest ? furthest.title : 'No failure was seen, but there is too little evidence to call it healthy',
   ];
   const [gap] = notChecked;
-  if (!rootCause && gap)
-    sentences.push(`Could not check ${gap.what}${gap.host ? ` on ${gap.host}` : ''}: ${gap.because}`);
+  if (!rootCause && gap) sentences.push(`Could not check ${gap.what}${onHost(gap.host)}: ${gap.because}`);
   else if (!rootCause && furthest) sentences.push('No known cause fits the evidence from there on');
   if (impact && succeeding) {
     const when = `${impact.lastAt.slice(11, 16)} UTC, ${formatDuration((Date.parse(startedAt) - Date.parse(impact.lastAt)) / 1000)} ago`;

@@ -6,9 +6,12 @@ const BARS = '▁▂▃▄▅▆▇█';
 
 export const FIX_HEADINGS = { fix: 'Fix', mitigation: 'Meanwhile' } as const;
 
-/** "confirmed, 0.8 s" */
+export const onHost = (host: string | null): string => (host ? ` on ${host}` : '');
+
+/** Follows the headline: "confirmed, 0.8 s". A healthy report's headline has already said how it stands. */
 export function standing({ status, rootCause, durationMs }: Report): string {
-  return `${rootCause?.confidence ?? status}, ${(durationMs / 1000).toFixed(1)} s`;
+  const took = `${(durationMs / 1000).toFixed(1)} s`;
+  return status === 'healthy' ? took : `${rootCause?.confidence ?? status}, ${took}`;
 }
 
 /** "41 of 380 requests failed since 14:02 UTC   ▁▁▁▂▆█" */
@@ -43,5 +46,5 @@ export function ruledOutLine({ ruledOut }: Report): string {
 }
 
 export function gapLine({ host, what, because }: Report['notChecked'][number]): string {
-  return `${what}${host ? ` on ${host}` : ''} (${because})`;
+  return `${what}${onHost(host)} (${because})`;
 }

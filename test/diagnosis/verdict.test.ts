@@ -3,6 +3,7 @@ import { replay } from '../../src/diagnosis/diagnoser.js';
 import { RECORDING_HEADER } from '../../src/diagnosis/recording.js';
 import { questionSchema } from '../../src/playbooks/question.js';
 import { complete } from '../../src/probes/fact-type.js';
+import { standing } from '../../src/report/phrases.js';
 import { compile } from '../playbooks/toy.js';
 
 const start = `
@@ -41,7 +42,7 @@ limits: [{ name: worker, seconds: 30 }]
 const playbooks = compile(start, inner);
 
 /** Every gauge reads 0 unless given. null: it could not be checked. */
-function judge(readings: Record<string, number | string | null>) {
+function judge(readings: Record<string, number | string | null>, target = 'api') {
   const answers = Object.entries({ errors: 0, late: 0, busy: 0, lock: 0, disk: 0, ...readings }).map(
     ([of, reading]) => ({
       probe: 'toy.gauge',
@@ -52,7 +53,7 @@ function judge(readings: Record<string, number | string | null>) {
       missing: reading === null ? [{ what: `the ${of}`, because: 'no rights', remedy: 'Grant them.' }] : [],
     }),
   );
-  const question = complete(questionSchema, { target: 'api' });
+  const question = complete(questionSchema, { target });
   return replay(
     { ...RECORDING_HEADER, id: 'x', startedAt: '2026-01-01T00:00:00.000Z', durationMs: 1, question, answers },
     playbooks,
@@ -99,6 +100,15 @@ describe('the verdict', () => {
   it('is healthy only on positive evidence', async () => {
     expect(await judge({})).toMatchObject({ status: 'healthy', summary: 'All is well.' });
     expect((await judge({ errors: null })).status).toBe('inconclusive');
+  });
+
+  it.each([
+    ['app', {}, 'app: healthy | 0.0 s'],
+    ['app', { errors: 1, lock: 1 }, '504 on app: lock | likely, 0.0 s'],
+    ['web', { errors: 1, lock: 1 }, '504 on web: lock on app | likely, 0.0 s'],
+  ])('says nothing twice in its first line, asked about %s with %j', async (target, readings, line) => {
+    const report = await judge(readings, target);
+    expect(`${report.headline} | ${standing(report)}`).toBe(line);
   });
 
   it('reports a rule that fails, with its line, and does not count it as fine', async () => {
