@@ -13,6 +13,27 @@ const SETS_HEADER = String.raw`\w{1,12}_(?:header|param)|set|(?:set|add)-header|
 // Go writes each header as a list of values.
 const OPENING = String.raw`(?:\[?\\?["'])?`;
 
+// Where a directive begins: in a config file, in a diff of one, or in an excerpt after its `file:line`.
+const STATEMENT = String.raw`(?:^|[;{]|:\d{1,7} )[ \t+-]{0,40}`;
+const ARGUMENT = String.raw`(?:"[^"\n]*"|'[^'\n]*'|[^\s"';]+)`;
+const NO_WORD = String.raw`(?![A-Za-z][a-z]{0,13}[.!]?(?![^\s;]))`;
+// Directives whose next argument is a secret, wherever they stand. No sentence has these words.
+const TAKES_A_SECRET = [
+  // nginx and OpenResty
+  'secure_link_(?:md5|secret|hmac_secret)',
+  'encrypted_session_(?:key|iv)',
+  String.raw`set_hmac_sha\d{1,3}[ \t]+\$\w{1,60}`,
+  // HAProxy, where a health check logs in to Redis
+  'insecure-password|dynamic-cookie-key|cluster-secret',
+  String.raw`tcp-check[ \t]+send[ \t]+AUTH\\(?:[ \t][^\s\\]{1,64}\\(?= ))?`,
+  // Apache
+  String.raw`\w{0,20}BindPassword|DBDParams|AuthBasicFake[ \t]+\S{1,100}`,
+].join('|');
+// The names of Caddy's DNS providers' settings, and of other modules' directives: `api_token`, `OIDCClientSecret`.
+const NAMED_DIRECTIVE = `(?:[a-z][a-z_-]{0,30})?${SECRET_WORD}|(?:mac|app|application|consumer|hmac)_key|[A-Z][A-Za-z]{1,30}(?:Passphrase|Password|Secret|Token)`;
+// Long, with a digit or a capital, and not a host name, an address, a path or a placeholder.
+const OPAQUE = String.raw`["']?(?![a-z\d-]{1,63}\.[a-z\d.:-]{1,250}(?!\S))(?=\S{0,200}[A-Z\d])\w[\w.,:+/=~-]{15,}["']?`;
+
 export const SECRET_VARIABLE = new RegExp(`${SECRET_NAME}$`, 'i');
 
 /**
@@ -63,10 +84,38 @@ export const RULES: Rule[] = [
   [new RegExp(`(\\b(?:(?:set)?env|define)[ \\t]+${HEADER_OR_SECRET}[ \\t]+)(${VALUE})$`, 'gim'), keepName],
   [new RegExp(`(hdr\\(${HEADER_OR_SECRET}\\) (?:-i |-m (?:str|beg|sub) ){0,2})(?!-)(${VALUE})`, 'gi'), keepName],
   [
-    new RegExp(`((?:\\bstats auth|\\bcurl (?:[^\\n]{0,200}? )?(?:-u|--user)) ["']?[^\\s:]{1,64}:)(${VALUE})`, 'g'),
+    new RegExp(
+      `((?:\\bstats[ \\t]+auth|\\bcurl (?:[^\\n]{0,200}? )?(?:-u|--user))[ \\t]+["']?[^\\s:]{1,64}:)(${VALUE})`,
+      'g',
+    ),
     keepName,
   ],
-  [new RegExp(`((?:insecure-password|BindPassword) +|\\bpassword +(?=\\$\\d))(${VALUE})`, 'g'), keepName],
+  [new RegExp(String.raw`(\b(?:${TAKES_A_SECRET})[ \t]+|\bpassword +(?=\$\d))(${ARGUMENT})`, 'gi'), keepName],
+  // HAProxy's `user NAME password HASH`, and Caddy's `eab KEY_ID MAC_KEY`.
+  [
+    new RegExp(
+      String.raw`(${STATEMENT}(?:user[ \t]+\S{1,64}[ \t]+password|eab[ \t]+\S{1,100})[ \t]+)${NO_WORD}(${ARGUMENT})`,
+      'gm',
+    ),
+    keepName,
+  ],
+  // Apache takes several, so that one can be rotated.
+  [/(\bSessionCryptoPassphrase[ \t]+)[^\n]+/gi, `$1${MASK}`],
+  // Only where the value ends the statement, since a sentence may start the same way.
+  [
+    new RegExp(
+      String.raw`(${STATEMENT}(?:${NAMED_DIRECTIVE})[ \t]+)${NO_WORD}(?!\{$)(${ARGUMENT})(?=[ \t]{0,40}(?:[;#}]|$))`,
+      'gm',
+    ),
+    keepName,
+  ],
+  // Caddy's `dns PROVIDER TOKEN`. A question begins with the same word, so the token must look like one.
+  [
+    new RegExp(String.raw`(${STATEMENT}(?:acme_)?dns[ \t]+\w{1,40}[ \t]+)${OPAQUE}(?:[ \t]+${OPAQUE}){0,3}`, 'gm'),
+    `$1${MASK}`,
+  ],
+  // The password hashes of basic authentication: bcrypt, also in base64, Apache's MD5, SHA-crypt and Argon2.
+  [/\$(?:2[abxy]\$\d\d|apr1|argon2(?:id?|d))\$[\w./$=,+-]{20,}|\$[56]\$[\w./=$]{44,}|\bJDJ[hi5]J[\w+/=]{60,}/g, MASK],
   [/(<\w{0,30}(?:password|secret|token)>)[^<\n]+/gi, `$1${MASK}`],
   // The form of Go's MySQL driver.
   [/:[^\s:"']{1,128}(?=@(?:tcp|unix)\()/g, `:${MASK}`],
