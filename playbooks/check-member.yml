@@ -17,6 +17,7 @@ steps:
 let:
   isApplication: listener.listening && listener.kind != 'http'
   crowded: pool.size > 0 && pool.busy >= pool.size * 0.8
+  latest: "answered.again ? again : pool"
   inverted: outerLimit > 0 && server.timeout.value > outerLimit
   ownIsShorter: server.timeout.value > 0 && !inverted
   # A name with an IPv6 address too, as localhost has, is served on one of the two.
@@ -93,7 +94,7 @@ findings:
 
   - cause: risk.workers
     role: aside
-    when: crowded && again.busy >= again.size * 0.8
+    when: crowded && again.size > 0 && again.busy >= again.size * 0.8
     host: "{{ member.host }}"
     label: "{{ server.program }} on {{ member.address }} nearly full"
     title: >-
@@ -104,7 +105,7 @@ findings:
       - title: See what holds them
         command: whydown diagnose slow {{ domain }}
       - { kind: mitigation, title: "Raise {{ server.capacity.name }} ({{ server.capacity.place }}), or add a member" }
-    ruledOut: "{{ pool.size > 0 ? string(pool.busy) + ' of ' + plural(pool.size, server.unit) + ' busy' : '' }}"
+    ruledOut: "{{ latest.size > 0 ? string(latest.busy) + ' of ' + plural(latest.size, server.unit) + ' busy' : '' }}"
 notChecked:
   - when: member.host == ''
     what: the application on {{ member.address }}

@@ -17,7 +17,10 @@ let:
   timings: "answered.latency ? latency.slowest.filter(t, path == '' || t.path == path) : []"
   # nginx counts its connections to upstreams too.
   used: "site.proxy == 'nginx' ? open.inbound + open.outbound : open.inbound"
-  room: state.connectionLimit.value * max(state.workers, 1)
+  # Apache's limit is for all its processes together.
+  room: "state.connectionLimit.value * (site.proxy == 'Apache' ? 1.0 : max(state.workers, 1))"
+  # With a process for each connection, as in prefork, there is no doubt.
+  maybeIdle: site.proxy == 'Apache' && state.workers < room * 0.8
   # Short-lived certificates are renewed with a third of their life left.
   notice: min(14 * 86400, (served.expiresIn - served.startsIn) / 4)
 follow:
@@ -93,8 +96,8 @@ findings:
     label: "{{ site.proxy }} near {{ state.connectionLimit.directive }}"
     title: >-
       {{ site.proxy }} holds {{ count(used) }} of the {{ count(room) }} connections that {{ state.connectionLimit.directive }}
-      allows ({{ state.connectionLimit.place }})
-    confidence: confirmed
+      allows ({{ state.connectionLimit.place }}){{ maybeIdle ? '. With the event MPM, those that are idle hold no worker' : '' }}
+    confidence: "{{ maybeIdle ? 'possible' : 'confirmed' }}"
     evidence: [open]
     fixes:
       - title: Raise {{ state.connectionLimit.directive }} to {{ state.connectionLimit.value * 2 }} or more, and its descriptor limit with it
