@@ -1,45 +1,33 @@
 import { accessSync, constants, existsSync, statSync, writeFileSync } from 'node:fs';
-import { userInfo } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import pLimit from 'p-limit';
-import { readTextFile } from '../config/text-file.js';
 import { domain } from '../config/values.js';
 import { PRODUCTS } from '../probes/database/store.js';
 import { splitAddress } from '../probes/net/address.js';
 import { Redactor } from '../redaction/redactor.js';
 import { quote } from '../remote/script.js';
 import { SshPool } from '../remote/ssh-pool.js';
-import { fromAnsible } from '../setup/ansible.js';
-import { type Candidate, choose, parseTarget } from '../setup/candidate.js';
+import { parseTarget } from '../setup/candidate.js';
 import { configText, type Draft } from '../setup/config-text.js';
 import { discover } from '../setup/discover.js';
 import { configOf, Enrolment, type Trust } from '../setup/enrol.js';
 import { slackAppLink } from '../setup/manifest.js';
-import { expandHome, fromSshConfig } from '../setup/ssh-config.js';
 import { describeHop, type Hop, Survey } from '../setup/survey.js';
 import { UserError } from '../text/user-error.js';
-import { ask, confirm } from './questions.js';
+import { askForHosts, type HostOptions, hostsFrom } from './init-hosts.js';
+import { ask, confirm, say } from './questions.js';
 import type { CommonOptions } from './setup.js';
 
-const MAX_HOSTS = 200;
 // Proxy, application, pooler, database.
 const MAX_ROUNDS = 4;
-const USUAL_SSH_CONFIG = '~/.ssh/config';
 
-interface Options extends CommonOptions {
-  fromSshConfig?: string | true;
-  fromAnsible?: string;
-  only?: string[];
-  user?: string;
-  key?: string;
+interface Options extends CommonOptions, HostOptions {
   domain?: string[];
   fingerprint?: string[];
   trustNewKeys?: boolean;
   follow?: boolean;
   force?: boolean;
 }
-
-const say = (line: string): void => void process.stderr.write(`${line.replace(/[^\P{Cc}\n]/gu, '')}\n`);
 
 export async function initCommand(targets: string[], options: Options): Promise<void> {
   const file = options.config ?? (process.env.WHYDOWN_CONFIG || 'whydown.yml');
@@ -121,75 +109,9 @@ function trustFrom({ fingerprint: given = [], trustNewKeys }: Options, terminal:
     say(`The host key of ${name} is ${type} ${fingerprint}`);
     if (trustNewKeys || given.some((text) => text.replace(/=$/, '') === fingerprint)) return true;
     if (!terminal || given.length > 0) return false;
-    return confirm(
-      'Is that what `ssh-keygen -lf /etc/ssh/ssh_host_*_key.pub` shows there?'.replace(
-        '*',
-        type.replace(/^ssh-|-sha2.*/g, ''),
-      ),
-      'no',
-    );
+    const file = `/etc/ssh/ssh_host_${type.replace(/^ssh-|-sha2.*/g, '')}_key.pub`;
+    return confirm(`Is that what \`ssh-keygen -lf ${file}\` shows there?`, 'no');
   };
-}
-
-function readKeyPath(text: string): string {
-  const path = resolve(expandHome(text));
-  readTextFile(path, 1);
-  return path;
-}
-
-function hostsFrom(targets: string[], options: Options): Candidate[] {
-  const { fromSshConfig: sshConfig, fromAnsible: inventory, only = [], user, key } = options;
-  const imported = [
-    ...(sshConfig ? fromSshConfig(expandHome(sshConfig === true ? USUAL_SSH_CONFIG : sshConfig)) : []),
-    ...(inventory ? fromAnsible(expandHome(inventory)) : []),
-  ];
-  const identityFile = key && readKeyPath(key);
-  const withLogin = (host: Candidate): Candidate => ({
-    ...host,
-    user: user ?? host.user,
-    identityFile: identityFile ?? host.identityFile,
-    jump: host.jump && withLogin(host.jump),
-  });
-  const hosts = [...targets.map(parseTarget), ...choose(imported, only)].map(withLogin);
-  if (hosts.length === 0) throw new UserError('That file names no host that is reached over SSH.');
-  if (hosts.length > MAX_HOSTS)
-    throw new UserError(`That is ${hosts.length} hosts. Choose up to ${MAX_HOSTS} with --only NAME_OR_GROUP.`);
-  return hosts;
-}
-
-async function askForHosts(options: Options): Promise<Candidate[]> {
-  const source = await ask(
-    'A host where requests enter ([user@]address[:port]), or the path of an SSH config or Ansible inventory',
-    existsSync(expandHome(USUAL_SSH_CONFIG)) ? USUAL_SSH_CONFIG : '',
-    (answer) => {
-      const path = expandHome(answer);
-      if (!existsSync(path) && !/^[~./]/.test(answer)) return parseTarget(answer);
-      const found = /^\s*(Host|Include|Match)\s/im.test(readTextFile(path, 4))
-        ? fromSshConfig(path)
-        : fromAnsible(path);
-      if (found.length === 0) throw new UserError(`${answer} names no host that is reached over SSH.`);
-      return found;
-    },
-  );
-  if (Array.isArray(source)) {
-    say(`It names: ${source.map(({ name }) => name).join(', ')}`);
-    const chosen = await ask('Which? (names or groups; * stands for any text)', '*', (answer) =>
-      choose(source, answer.split(/[\s,]+/).filter(Boolean)),
-    );
-    const identityFile = options.key && readKeyPath(options.key);
-    return chosen.map((host) => ({
-      ...host,
-      user: options.user ?? host.user,
-      identityFile: identityFile ?? host.identityFile,
-    }));
-  }
-  const user = source.user ?? options.user ?? (await ask('Log in as', userInfo().username, String));
-  const identityFile = options.key
-    ? readKeyPath(options.key)
-    : await ask('With which private key? (empty for your own keys and agent)', '', (answer) =>
-        answer ? readKeyPath(answer) : undefined,
-      );
-  return [{ ...source, user, identityFile }];
 }
 
 async function findServices(draft: Draft, domains: string[]): Promise<void> {

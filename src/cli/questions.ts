@@ -27,3 +27,6 @@ export const confirm = (question: string, usual: 'yes' | 'no'): Promise<boolean>
     if (!/^(y|yes|n|no)$/i.test(answer)) throw new UserError('Answer yes or no.');
     return /^y/i.test(answer);
   });
+
+/** One line beside the questions. Hosts wrote some of it, so control characters are removed. */
+export const say = (line: string): void => void process.stderr.write(`${line.replace(/[^\P{Cc}\n]/gu, '')}\n`);
