@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { PAGERDUTY_SERVICE } from '../incidents/routing.js';
+import { PAGERDUTY_SERVICE } from '../incidents/alert-words.js';
 import type { AlertState } from '../store/tables.js';
 import type { Incoming, Parser } from './alert.js';
 
