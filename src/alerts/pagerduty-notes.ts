@@ -3,7 +3,7 @@ import { minuteOf } from '../incidents/history.js';
 import type { Log } from '../incidents/log.js';
 import { type IncidentView, NotYet, type Outlet, standingAlerts, THREAD_LINK } from '../incidents/view.js';
 import type { Redacted } from '../redaction/redactor.js';
-import { FIX_HEADINGS, gapLine, standing } from '../report/phrases.js';
+import { codeOf, FIX_HEADINGS, fixesOf, gapLine, standing } from '../report/phrases.js';
 import type { Report } from '../report/report.js';
 import type { DeliveryRecords } from '../store/deliveries.js';
 import { secondsSince } from '../store/tables.js';
@@ -60,11 +60,11 @@ export class PagerDutyNotes implements Outlet {
 }
 
 function noteText(report: Redacted<Report>, links: string[]): string {
-  const fixes = ((report.rootCause ?? report.chain.at(-1))?.fixes ?? [])
+  const fixes = fixesOf(report)
     .slice(0, 3)
-    .map(({ kind, title, diff, command }) => {
-      const code = [diff, command].filter(Boolean).join('\n');
-      return `${FIX_HEADINGS[kind]}: ${clip(title, 500)}\n${code.length > CODE_CHARACTERS ? '(too long for a note)' : code}`.trim();
+    .map((fix) => {
+      const code = codeOf(fix).join('\n');
+      return `${FIX_HEADINGS[fix.kind]}: ${clip(fix.title, 500)}\n${code.length > CODE_CHARACTERS ? '(too long for a note)' : code}`.trim();
     });
   const gaps =
     report.notChecked.length > 0 ? [clip(`Not checked: ${report.notChecked.map(gapLine).join('; ')}`, 1000)] : [];

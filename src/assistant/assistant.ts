@@ -26,7 +26,7 @@ const QUESTION_CHARACTERS = 1000;
 // Someone is waiting for a diagnosis to begin.
 const WORDING_SECONDS = 15;
 
-export interface AssistantParts {
+interface AssistantParts {
   config: Config;
   endpoint: Endpoint;
   store: Store;

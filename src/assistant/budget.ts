@@ -10,7 +10,7 @@ export interface Meter {
   claims(kept: number, dropped: number): void;
 }
 
-export interface BudgetParts {
+interface BudgetParts {
   model: Model;
   limits: Config['model'];
   usage: UsageRecords;

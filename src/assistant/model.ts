@@ -3,6 +3,7 @@ import type { Config } from '../config/config.js';
 import type { Redacted } from '../redaction/redactor.js';
 import { abortable } from '../remote/abortable.js';
 import { formatDuration } from '../text/duration.js';
+import { jsonIn } from '../text/json.js';
 import type { Endpoint } from './endpoint.js';
 
 // Ollama's default, which its OpenAI API cannot raise.
@@ -107,7 +108,7 @@ export class Model {
       throw new NoAnswer('refusal', 'it refused', tokens);
     }
     if (choice?.finish_reason === 'length') throw new NoAnswer('cut_off', 'its reply was cut off', tokens);
-    const parsed = prompt.schema.safeParse(jsonIn(content));
+    const parsed = prompt.schema.safeParse(replyIn(content));
     if (!parsed.success) throw new NoAnswer('malformed', 'its reply was malformed', tokens);
     return { reply: parsed.data, tokens };
   }
@@ -150,11 +151,7 @@ const HINTS: Record<number, string> = {
 };
 
 /** A server that does not enforce the schema may let a model think aloud first, or fence its JSON. */
-function jsonIn(content: string): unknown {
+function replyIn(content: string): unknown {
   const said = content.replace(/^\s*<think>.*?<\/think>/s, '');
-  try {
-    return JSON.parse(said.slice(said.indexOf('{'), said.lastIndexOf('}') + 1));
-  } catch {
-    return undefined;
-  }
+  return jsonIn(said.slice(said.indexOf('{'), said.lastIndexOf('}') + 1));
 }

@@ -6,13 +6,13 @@ import type { UnreadableWords } from '../diagnosis/words.js';
 import type { Question } from '../playbooks/question.js';
 import { SshPool } from '../remote/ssh-pool.js';
 import { provenanceLine, REMARK_HEADINGS, type Remark, silenceLine } from '../report/remark.js';
-import { openStore, type Store } from '../store/store.js';
+import type { Store } from '../store/store.js';
 import { clip } from '../text/clip.js';
 import { messageOf, UserError } from '../text/user-error.js';
-import { reading } from './history.js';
 import { terminalUser } from './keeping.js';
 import { EXIT_CODES, printJson } from './output.js';
 import { type CommonOptions, requireConfig } from './setup.js';
+import { withExistingStore, withStore } from './with-store.js';
 
 export function requireModel(endpoint: Endpoint): void {
   if (endpoint.configured) return;
@@ -33,7 +33,7 @@ async function withAssistant<T>(config: Config, store: Store, use: (assistant: A
 
 /** Takes the id of a diagnosis, or of an incident for its newest one. Gives whether the model said anything. */
 async function ask(config: Config, id: string, question: string, { json, dryRun }: AskOptions): Promise<boolean> {
-  const answered = await reading(config.storage, async (store) => {
+  const answered = await withExistingStore(config, async (store) => {
     const diagnosis = (await store.diagnoses.get(id)) ?? (await store.diagnoses.of(id)).at(-1);
     if (!diagnosis) return undefined;
     const asked = { diagnosis, question, actor: terminalUser() };
@@ -67,14 +67,11 @@ export async function explain(config: Config, id: string): Promise<void> {
 
 /** For `diagnose --model`, when the parser cannot read the words. */
 export async function readFreely(config: Config, typed: string, unread: UnreadableWords): Promise<Question> {
-  const store = await openStore(config.storage);
-  try {
-    const question = await withAssistant(config, store, (assistant) => assistant.read(typed, unread));
-    process.stdout.write(`The model read that as: ${question.words}\n\n`);
-    return question;
-  } finally {
-    await store.close();
-  }
+  const question = await withStore(config, (store) =>
+    withAssistant(config, store, (assistant) => assistant.read(typed, unread)),
+  );
+  process.stdout.write(`The model read that as: ${question.words}\n\n`);
+  return question;
 }
 
 function renderRemark(remark: Remark): string {

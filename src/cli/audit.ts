@@ -1,23 +1,23 @@
 import { type AuditEntry, moment } from '../store/tables.js';
 import { parseDuration } from '../text/duration.js';
 import { UserError } from '../text/user-error.js';
-import { reading } from './history.js';
+import { printJson } from './output.js';
 import { type CommonOptions, requireConfig } from './setup.js';
+import { withExistingStore } from './with-store.js';
 
 type Options = CommonOptions & { limit: string; since?: string; user?: string; host?: string };
 
 export async function auditCommand(subject: string | undefined, options: Options): Promise<void> {
-  const { storage } = requireConfig(options);
+  const config = requireConfig(options);
   const { limit, user: actor, host } = options;
   if (!/^[1-9]\d{0,5}$/.test(limit)) throw new UserError('--limit takes a whole number from 1 to 999999.');
   const seconds = options.since === undefined ? Number.POSITIVE_INFINITY : parseDuration(options.since);
   if (seconds === undefined) throw new UserError('--since takes a duration, such as 90m or 7d.');
   const filter = { subject, actor, host, limit: Number(limit), since: moment(-Math.min(seconds, Date.now() / 1000)) };
-  const entries = (await reading(storage, (store) => store.audit.list(filter))) ?? [];
+  const entries = (await withExistingStore(config, (store) => store.audit.list(filter))) ?? [];
   const text = entries.map((entry) => line(entry, subject !== undefined)).join('');
-  process.stdout.write(
-    options.json ? `${JSON.stringify(entries, null, 2)}\n` : text || 'Nothing in the audit log matches.\n',
-  );
+  if (options.json) printJson(entries);
+  else process.stdout.write(text || 'Nothing in the audit log matches.\n');
 }
 
 /** One line each, unless one run or diagnosis was asked for. Further lines are indented, so none can pass for an entry. */

@@ -1,29 +1,20 @@
 import type { Colors } from 'picocolors/types.js';
-import type { Config } from '../config/config.js';
 import { diagnoser } from '../diagnosis/diagnoser.js';
-import { CHECK_PLAYBOOK, checkQuestion, checkReport, keepCheck, mute, unmute } from '../incidents/checks.js';
+import { CHECK_PLAYBOOK, checkQuestion, checkReport, keepCheck } from '../incidents/checks.js';
 import { minuteOf } from '../incidents/history.js';
+import { mute, unmute } from '../incidents/mutes.js';
 import type { Redacted } from '../redaction/redactor.js';
 import { type CheckReport, type Concern, concernsOf } from '../report/check-report.js';
-import { FIX_HEADINGS } from '../report/phrases.js';
+import { FIX_HEADINGS, hostLine } from '../report/phrases.js';
 import type { KeptConcern } from '../store/checks.js';
-import { openStore, type Store } from '../store/store.js';
 import { messageOf, UserError } from '../text/user-error.js';
 import { terminalUser } from './keeping.js';
 import { EXIT_CODES, printJson, showProgress, terminalColours } from './output.js';
 import { type CommonOptions, requireConfig, setUp } from './setup.js';
+import { withStore } from './with-store.js';
 
 const CODES = { clear: EXIT_CODES.healthy, 'at-risk': EXIT_CODES.diagnosed, incomplete: EXIT_CODES.inconclusive };
 const MARGIN = ' '.repeat(10);
-
-async function withStore<T>({ storage }: Config, use: (store: Store) => Promise<T>): Promise<T> {
-  const store = await openStore(storage);
-  try {
-    return await use(store);
-  } finally {
-    await store.close();
-  }
-}
 
 export async function checkCommand(words: string[], options: CommonOptions): Promise<void> {
   const config = requireConfig(options);
@@ -74,7 +65,7 @@ const muteLine = ({ id, service, title, muted_by, muted_until }: KeptConcern): s
 
 function renderCheck(report: Redacted<CheckReport>, { bold, dim, cyan, red, green, yellow }: Colors): string {
   const tone = { 'at-risk': red, clear: green, incomplete: yellow }[report.status];
-  const line = ({ id, host, title }: Concern): string => `${id}  ${host ? `${host}: ` : ''}${title}`;
+  const line = ({ id, host, title }: Concern): string => `${id}  ${hostLine(host, title)}`;
   const concerns = concernsOf(report);
   const advice = ({ fixes }: Concern): string[] =>
     fixes.flatMap(({ kind, title, command }) => [
@@ -85,9 +76,9 @@ function renderCheck(report: Redacted<CheckReport>, { bold, dim, cyan, red, gree
     [`${bold(tone(report.headline))}   ${dim(`${(report.durationMs / 1000).toFixed(1)} s`)}`],
     ...concerns.filter(({ mutedBy }) => !mutedBy).map((concern) => [line(concern), ...advice(concern)]),
     concerns.filter(({ mutedBy }) => mutedBy).map((concern) => dim(`${line(concern)} (muted by ${concern.mutedBy})`)),
-    report.notes.map(({ host, text }) => `${bold('Note')}      ${host ? `${host}: ` : ''}${text}`),
+    report.notes.map(({ host, text }) => `${bold('Note')}      ${hostLine(host, text)}`),
     report.ruledOut.map(
-      ({ host, because }, index) => (index ? MARGIN : bold('Fine      ')) + dim(`${host ? `${host}: ` : ''}${because}`),
+      ({ host, because }, index) => (index ? MARGIN : bold('Fine      ')) + dim(hostLine(host, because)),
     ),
   ];
   return `${paragraphs.flatMap((lines) => (lines.length > 0 ? lines.join('\n') : [])).join('\n\n')}\n`;

@@ -1,5 +1,4 @@
 import pLimit from 'p-limit';
-import colours from 'picocolors';
 import { checkRoutes } from '../incidents/routing.js';
 import { Redactor } from '../redaction/redactor.js';
 import { type Check, checksOf } from '../setup/check.js';
@@ -10,7 +9,7 @@ import { checkService } from '../setup/check-services.js';
 import { checkSlack } from '../setup/check-slack.js';
 import { Survey } from '../setup/survey.js';
 import { UserError } from '../text/user-error.js';
-import { EXIT_CODES, printJson } from './output.js';
+import { EXIT_CODES, printJson, terminalColours } from './output.js';
 import { setUpRunbooks } from './runbook-setup.js';
 import { type CommonOptions, requireConfig, setUp } from './setup.js';
 
@@ -75,7 +74,7 @@ async function examine(options: CommonOptions): Promise<Check[]> {
 }
 
 function render(checks: Check[]): string {
-  const paint = colours.createColors(process.stdout.isTTY === true && !process.env.NO_COLOR);
+  const paint = terminalColours();
   const lines = checks.flatMap(({ subject, what, status, detail, remedy, unseen }, index) => {
     const more = unseen.length > CAUSES_SHOWN ? ` and ${unseen.length - CAUSES_SHOWN} more (see --json)` : '';
     return [

@@ -1,30 +1,19 @@
-import { existsSync } from 'node:fs';
 import { type HistoryEntry, history, minuteOf } from '../incidents/history.js';
 import { timeline } from '../incidents/timeline.js';
 import { loadView } from '../incidents/view.js';
-import { isPostgres, openStore, type Store } from '../store/store.js';
 import { clip } from '../text/clip.js';
 import { suggestion } from '../text/nearest.js';
 import { UserError } from '../text/user-error.js';
 import { printJson, printReport } from './output.js';
 import { type CommonOptions, requireConfig } from './setup.js';
-
-/** Gives nothing, and makes no file, if there is no store yet. */
-export async function reading<T>(storage: string, read: (store: Store) => Promise<T>): Promise<T | undefined> {
-  if (!isPostgres(storage) && !existsSync(storage)) return undefined;
-  const store = await openStore(storage);
-  try {
-    return await read(store);
-  } finally {
-    await store.close();
-  }
-}
+import { withExistingStore } from './with-store.js';
 
 export async function historyCommand(options: CommonOptions & { limit: string; service?: string }): Promise<void> {
-  const { storage, services } = requireConfig(options);
+  const config = requireConfig(options);
+  const { services } = config;
   const { limit, service } = options;
   if (!/^[1-9]\d{0,3}$/.test(limit)) throw new UserError('--limit takes a whole number from 1 to 9999.');
-  const entries = (await reading(storage, (store) => history(store, Number(limit), service))) ?? [];
+  const entries = (await withExistingStore(config, (store) => history(store, Number(limit), service))) ?? [];
   if (entries.length === 0 && service !== undefined && !services.has(service)) {
     throw new UserError(`"${service}" is not a registered service.${suggestion(service, services.keys())}`);
   }
@@ -39,7 +28,7 @@ function historyLine({ id, at, status, headline, right, wrong }: HistoryEntry): 
 
 /** Takes the id of a diagnosis, or of an incident for its newest one. */
 export async function showCommand(id: string, options: CommonOptions & { markdown?: boolean }): Promise<void> {
-  const shown = await reading(requireConfig(options).storage, async (store) => {
+  const shown = await withExistingStore(requireConfig(options), async (store) => {
     const named = await store.diagnoses.get(id);
     const view = await loadView(store, named?.incident_id ?? id);
     if (!view) return false;

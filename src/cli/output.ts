@@ -16,7 +16,8 @@ export function terminalColours(): ReturnType<typeof colours.createColors> {
 
 /** Prints the report, and sets the exit code that goes with it. */
 export function printReport(report: Redacted<Report>, json: boolean): void {
-  process.stdout.write(json ? `${JSON.stringify(report, null, 2)}\n` : renderReport(report, terminalColours()));
+  if (json) printJson(report);
+  else process.stdout.write(renderReport(report, terminalColours()));
   process.exitCode = EXIT_CODES[report.status];
 }
 

@@ -89,8 +89,8 @@ async function fromIncident(
 }
 
 async function kept(diagnosis: string, config: Config): Promise<Recording> {
-  const store = await (await import('../store/store.js')).openStore(config.storage);
-  const recording = await store.diagnoses.recording<Recording>(diagnosis).finally(() => store.close());
+  const { withExistingStore } = await import('./with-store.js');
+  const recording = await withExistingStore(config, (store) => store.diagnoses.recording<Recording>(diagnosis));
   if (recording) return recording;
   throw new UserError(`There is no file or kept diagnosis "${diagnosis}". "whydown history" lists the diagnoses.`);
 }

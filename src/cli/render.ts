@@ -1,6 +1,18 @@
 import type { Colors } from 'picocolors/types.js';
 import type { Redacted } from '../redaction/redactor.js';
-import { chainLine, FIX_HEADINGS, gapLine, hops, impactLine, ruledOutLine, standing } from '../report/phrases.js';
+import {
+  chainLine,
+  codeOf,
+  FIX_HEADINGS,
+  fixesOf,
+  gapLine,
+  hops,
+  hostLine,
+  impactLine,
+  noteLine,
+  ruledOutLine,
+  standing,
+} from '../report/phrases.js';
 import type { Evidence, Fix, Report } from '../report/report.js';
 
 const MARGIN = 13;
@@ -12,38 +24,30 @@ export function renderReport(report: Redacted<Report>, colours: Colors): string 
   const tone = { diagnosed: colours.red, healthy: colours.green, inconclusive: colours.yellow }[report.status];
   const row = (heading: string, lines: string[]): string[] =>
     lines.map((line, index) => (index === 0 ? bold(`${heading} `.padEnd(MARGIN)) : ' '.repeat(MARGIN)) + line);
-  const fixRow = ({ kind, title, command, diff }: Fix): string[] =>
-    row(FIX_HEADINGS[kind], [
-      title,
-      ...[diff, command].flatMap(
-        (code) =>
-          code
-            ?.trimEnd()
-            .split('\n')
-            .map((line) => cyan(line)) ?? [],
-      ),
+  const fixRow = (fix: Fix): string[] =>
+    row(FIX_HEADINGS[fix.kind], [
+      fix.title,
+      ...codeOf(fix)
+        .flatMap((code) => code.trimEnd().split('\n'))
+        .map((line) => cyan(line)),
     ]);
   const evidenceLines = ({ host, command, excerpt }: Evidence): string[] => {
     const lines = excerpt.split('\n');
     const more = lines.length > EXCERPT_LINES ? [`… ${lines.length - EXCERPT_LINES} more lines in --json`] : [];
     return [`${host}$ ${command}`, ...[...lines.slice(0, EXCERPT_LINES), ...more].map((line) => dim(`  ${line}`))];
   };
-  const furthest = report.rootCause ?? report.chain.at(-1);
   const evidence = new Map(hops(report).flatMap((hop) => hop.evidence.map((item) => [JSON.stringify(item), item])));
 
   const paragraphs = [
     [`${bold(tone(report.headline))}   ${dim(standing(report))}`, report.summary],
     [report.impact ? impactLine(report.impact) : '', hops(report).length > 1 ? chainLine(report) : ''].filter(Boolean),
     [
-      ...(furthest?.fixes ?? []).flatMap(fixRow),
+      ...fixesOf(report).flatMap(fixRow),
       ...row(
         'Also seen',
-        report.alsoSeen.map(({ host, title }) => `${host ? `${host}: ` : ''}${title}`),
+        report.alsoSeen.map(({ host, title }) => hostLine(host, title)),
       ),
-      ...row(
-        'Notes',
-        report.notes.map(({ topic, host, text }) => `${topic}${host ? ` on ${host}` : ''}: ${text}`),
-      ),
+      ...row('Notes', report.notes.map(noteLine)),
       ...row('Ruled out', [ruledOutLine(report)].filter(Boolean)),
       ...row(
         'Not checked',

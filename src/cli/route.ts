@@ -6,6 +6,7 @@ import { checkRoutes, routeAlert } from '../incidents/routing.js';
 import { loadPlaybooks } from '../playbooks/load.js';
 import { Redactor } from '../redaction/redactor.js';
 import { messageOf, UserError } from '../text/user-error.js';
+import { printJson } from './output.js';
 import { type CommonOptions, requireConfig } from './setup.js';
 
 /** Says where a webhook's payload would go. Nothing is stored, sent or fetched. */
@@ -21,7 +22,7 @@ export function routeCommand(file: string, options: CommonOptions & { source?: S
     return { source, title: alert.title, state: alert.state, ...routing };
   });
   if (options.json) {
-    process.stdout.write(`${JSON.stringify(routed, null, 2)}\n`);
+    printJson(routed);
     return;
   }
   const paragraphs = routed.map(({ title, state, outcome, words, playbook, channel, why }) => {

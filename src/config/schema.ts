@@ -98,7 +98,7 @@ const registry = z
   .partial()
   .optional();
 
-export const slackId = z
+const slackId = z
   .string()
   .regex(
     /^[UWS][A-Z0-9]{2,}$/,

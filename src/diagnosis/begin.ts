@@ -9,7 +9,7 @@ import { UserError } from '../text/user-error.js';
 export const runsByName = ({ builtIn, inputs }: Playbook): boolean =>
   !builtIn || Object.keys(inputs.shape).join() === 'question';
 
-export function playbookCalled(id: string, playbooks: Playbooks): Playbook {
+function playbookCalled(id: string, playbooks: Playbooks): Playbook {
   const playbook = playbooks.get(id);
   if (playbook && runsByName(playbook) && !playbooks.isDisabled(id)) return playbook;
   const names = playbooks.values().flatMap((each) => (runsByName(each) && each.id !== id ? each.id : []));

@@ -18,7 +18,7 @@ export const TEST_FILE = /\.test\.ya?ml$/i;
 // With no host every step would be skipped, and any case that expects silence would pass.
 const DEFAULT_HOST = 'host-1';
 
-export interface CaseResult {
+interface CaseResult {
   name: string;
   place: string;
   /** Empty if it passed. `-` marks what was expected, and `+` what was found. */

@@ -6,7 +6,7 @@ import type { Shell } from '../remote/shell.js';
 import { firstPlaybook } from './begin.js';
 import { diagnoser, type Setup } from './diagnoser.js';
 
-export interface Outlook {
+interface Outlook {
   words: string;
   /** What is sent before any host has answered, in outline. */
   first: { host: string; command: string }[];

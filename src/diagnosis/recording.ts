@@ -7,6 +7,7 @@ import { complete } from '../probes/fact-type.js';
 import type { Probe } from '../probes/probe.js';
 import { type Outcome, outcomeSchema, type Prober } from '../probes/prober.js';
 import { Redactor } from '../redaction/redactor.js';
+import { jsonIn } from '../text/json.js';
 import { UserError } from '../text/user-error.js';
 
 const VERSION = 1;
@@ -104,12 +105,8 @@ export function readRecording(file: string): Recording {
   const text = readTextFile(file, MAX_MEGABYTES);
   const refuse = (why: string): UserError =>
     new UserError(`${file} ${why}. Make one with: whydown diagnose … --record FILE`);
-  let data: unknown;
-  try {
-    data = JSON.parse(text);
-  } catch {
-    throw refuse('is not a recording, or is cut short');
-  }
+  const data = jsonIn(text);
+  if (data === undefined) throw refuse('is not a recording, or is cut short');
   const version = header.safeParse(data).data?.version;
   if (version === undefined) throw refuse('is not a recording');
   if (version > VERSION)

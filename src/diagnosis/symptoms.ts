@@ -41,12 +41,10 @@ const PHRASES: [RegExp, string][] = [
   [/\[(warn|error|crit|alert|emerg)\] \d+#\d+/, '5xx'],
 ];
 
-export const SYMPTOM_WORDS = SYMPTOMS;
-
 /** The symptom that one lower-case word names. */
 export function symptomOfWord(word: string): string | undefined {
   const status = /^(?:http)?([45]\d\d|5xx)s?$/.exec(word)?.[1];
-  return status ?? SYMPTOM_WORDS.find((symptom) => WORDS[symptom]?.includes(word));
+  return status ?? SYMPTOMS.find((symptom) => WORDS[symptom]?.includes(word));
 }
 
 export function symptomOfPastedText(text: string): string | undefined {

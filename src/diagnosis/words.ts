@@ -1,5 +1,5 @@
 import type { Config } from '../config/config.js';
-import { type Question, questionSchema } from '../playbooks/question.js';
+import { type Question, questionSchema, SYMPTOMS } from '../playbooks/question.js';
 import { complete } from '../probes/fact-type.js';
 import { joinAddress } from '../probes/net/address.js';
 import { Redactor } from '../redaction/redactor.js';
@@ -7,7 +7,7 @@ import { clip } from '../text/clip.js';
 import { parseDuration } from '../text/duration.js';
 import { nearest, suggestion } from '../text/nearest.js';
 import { UserError } from '../text/user-error.js';
-import { SYMPTOM_WORDS, symptomOfPastedText, symptomOfWord } from './symptoms.js';
+import { symptomOfPastedText, symptomOfWord } from './symptoms.js';
 import { placesOf, registeredNames, type Target, targetOf, targetWord } from './targets.js';
 
 export const USAGE = '[symptom] <target> [since <duration>]';
@@ -139,7 +139,7 @@ function chooseTarget(words: string[], config: Config, pasted: boolean): Target 
     throw new UnreadableWords(`Say what to diagnose: ${USAGE}. Registered: ${names.slice(0, 8).join(', ')}.`, prose);
   if (best && !stray.includes('.')) {
     throw new UnreadableWords(
-      `Cannot read ${shown(stray)}. Usage: ${USAGE}.${suggestion(stray, [...SYMPTOM_WORDS, 'since', '502', '504'])}`,
+      `Cannot read ${shown(stray)}. Usage: ${USAGE}.${suggestion(stray, [...SYMPTOMS, 'since', '502', '504'])}`,
       prose,
     );
   }

@@ -8,9 +8,7 @@ import { type CheckReport, concernsOf, NOT_CHECKED } from '../report/check-repor
 import type { Report } from '../report/report.js';
 import { isMuted, type KeptConcern } from '../store/checks.js';
 import type { Store } from '../store/store.js';
-import { moment, secondsSince } from '../store/tables.js';
-import { clip } from '../text/clip.js';
-import { parseDuration } from '../text/duration.js';
+import { secondsSince } from '../store/tables.js';
 import { UserError } from '../text/user-error.js';
 
 export const CHECK_PLAYBOOK = 'check';
@@ -20,7 +18,6 @@ const DEFAULT_WINDOW = 'since 1h';
 const FORGET_AFTER_SECONDS = 86_400;
 // A reason such as "timed out after 3002 ms" is the same blind spot each time.
 const SPANS = /[\d.]+ ?(ms|milliseconds|s)\b/g;
-const LONGEST_MUTE_SECONDS = 3650 * 86_400;
 
 /** Reads `<service> [since <duration>]`. A domain, or a URL on one, narrows the check to that. */
 export function checkQuestion(typed: string, config: Config): Question {
@@ -107,31 +104,4 @@ export async function forgetResolved(store: Store, { service, notChecked }: Chec
     (each) => !isMuted(each) && secondsSince(each.seen_at) > FORGET_AFTER_SECONDS && !unseen.includes(each.host),
   );
   await store.checks.drop(gone.map(({ id }) => id));
-}
-
-/** Mutes for good, or for a span such as `7d`. */
-export async function mute(store: Store, id: string, actor: string, span?: string): Promise<KeptConcern> {
-  const seconds = span === undefined ? undefined : /[a-z]/i.test(span) ? (parseDuration(span) ?? 0) : 0;
-  if (seconds !== undefined && !(seconds > 0 && seconds <= LONGEST_MUTE_SECONDS))
-    throw new UserError(
-      'Say how long to mute it with a unit, such as 12h or 7d, or leave that out to mute it for good.',
-    );
-  return change(store, id, actor, 'muted', seconds === undefined ? null : moment(seconds));
-}
-
-export const unmute = (store: Store, id: string, actor: string): Promise<KeptConcern> =>
-  change(store, id, actor, 'unmuted', null);
-
-function change(store: Store, id: string, actor: string, action: 'muted' | 'unmuted', until: string | null) {
-  return store.atomically(async (held) => {
-    const concern = await held.checks.setMute(id.toLowerCase(), action === 'muted' ? actor : null, until);
-    const redactor = new Redactor();
-    if (!concern)
-      throw new UserError(
-        `No check has found "${clip(redactor.text(id), 40)}". Run the check, and use the id beside the finding.`,
-      );
-    const result = until ? `until ${until}` : '';
-    await held.audit.add(redactor.value({ actor, action, subject: concern.id, detail: concern.title, result }));
-    return concern;
-  });
 }

@@ -1,4 +1,4 @@
-import { chainLine, FIX_HEADINGS, gapLine, hops, impactLine, standing } from '../report/phrases.js';
+import { chainLine, codeOf, FIX_HEADINGS, gapLine, hops, impactLine, standing } from '../report/phrases.js';
 import type { Report } from '../report/report.js';
 import { changes, invocation, standing as runStanding } from '../runbooks/wording.js';
 import type { Run } from '../store/runs.js';
@@ -64,9 +64,9 @@ function runMoments(run: Run): Moment[] {
 
 function findings(report: Report): string[] {
   const section = (heading: string, body: string[]): string[] => (body.length > 0 ? [`## ${heading}`, ...body] : []);
-  const fixes = (report.rootCause?.fixes ?? []).flatMap(({ kind, title, diff, command }) => [
-    `**${FIX_HEADINGS[kind]}:** ${prose(title)}`,
-    ...[diff, command].flatMap((code) => (code ? fenced(code) : [])),
+  const fixes = (report.rootCause?.fixes ?? []).flatMap((fix) => [
+    `**${FIX_HEADINGS[fix.kind]}:** ${prose(fix.title)}`,
+    ...codeOf(fix).map(fenced),
   ]);
   const evidence = hops(report).flatMap((hop) => hop.evidence);
   return [

@@ -8,7 +8,7 @@ import { FIRST_PLAYBOOK, FROM_ANYWHERE, FROM_THE_TARGET } from './question.js';
 import type { PlaybookSource } from './schema.js';
 import { Types } from './types.js';
 
-export interface Hops {
+interface Hops {
   typesFor(id: string): Types;
   keys(): string[];
   inputsOf(id: string): z.ZodObject | undefined;

@@ -17,7 +17,7 @@ const NUMBERS = ['int', 'double'];
 /** Writes a value into a text, given the expression that it came from. */
 type Show = (value: unknown, source: string) => string;
 
-export type Typed<T = unknown> = Expression<T> & { type: string };
+type Typed<T = unknown> = Expression<T> & { type: string };
 
 /** Compiles the expressions of one file against the variables declared so far. Every mistake is a `UserError`. */
 export class Expressions {

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { factTypes } from '../probes/fact-type.js';
 
 /** A type as a playbook's author writes it. An object with no name of its own is spelt out. */
-export function typeText(schema: z.core.$ZodType): string {
+function typeText(schema: z.core.$ZodType): string {
   if (schema instanceof z.ZodDefault || schema instanceof z.ZodPrefault) return typeText(schema.unwrap());
   if (schema instanceof z.ZodArray) return `list<${typeText(schema.element)}>`;
   if (schema instanceof z.ZodNumber) return 'number';

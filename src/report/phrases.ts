@@ -1,4 +1,4 @@
-import type { Finding, Impact, Report } from './report.js';
+import type { Finding, Fix, Impact, Note, Report } from './report.js';
 
 // The lines that read the same in Slack and in a terminal. They are plain text: escape them for where they go.
 
@@ -7,6 +7,11 @@ const BARS = '▁▂▃▄▅▆▇█';
 export const FIX_HEADINGS = { fix: 'Fix', mitigation: 'Meanwhile' } as const;
 
 export const onHost = (host: string | null): string => (host ? ` on ${host}` : '');
+
+/** "web-1: its title" */
+export const hostLine = (host: string | null, text: string): string => (host ? `${host}: ${text}` : text);
+
+export const noteLine = ({ topic, host, text }: Note): string => `${topic}${onHost(host)}: ${text}`;
 
 /** Follows the headline: "confirmed, 0.8 s". A healthy report's headline has already said how it stands. */
 export function standing({ status, rootCause, durationMs }: Report): string {
@@ -30,6 +35,12 @@ export function impactLine(
 export function hops({ chain, rootCause }: Report): Finding[] {
   return rootCause ? [...chain, rootCause] : chain;
 }
+
+/** Those of the root cause, or else of the furthest place that the failure was traced to. */
+export const fixesOf = (report: Report): Fix[] => hops(report).at(-1)?.fixes ?? [];
+
+/** What there is to apply, in the order to apply it. */
+export const codeOf = ({ diff, command }: Fix): string[] => [diff, command].flatMap((code) => code || []);
 
 /** "web-1 nginx: gave up at 60 s  →  db-1 slow query" */
 export function chainLine(report: Report): string {

@@ -26,7 +26,7 @@ export interface Ending {
 
 type Result = Pick<StepReport, 'state' | 'output'> & { touched?: boolean };
 
-export interface ExecutionParts {
+interface ExecutionParts {
   config: Config;
   store: Store;
   hands: Hands;

@@ -34,7 +34,7 @@ export interface RunbookSetup {
 export type Answer = { ok: true; value: Variables; output: string } | { ok: false; output: string };
 
 /** `unbegun`: the host is as it was. `unknown`: it began, and whydown did not see it end. */
-export type Changed = { state: 'done' | 'failed' | 'unbegun' | 'unknown'; output: string };
+type Changed = { state: 'done' | 'failed' | 'unbegun' | 'unknown'; output: string };
 
 /** The hosts at one moment: each reading is taken once. */
 export interface Look {

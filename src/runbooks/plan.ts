@@ -19,7 +19,7 @@ type Task =
 /** A step with every value filled in. */
 export type ReadyStep = Task & { planned: PlannedStep; within?: number };
 
-export interface ReadyHost {
+interface ReadyHost {
   plan: HostPlan;
   steps: ReadyStep[];
 }

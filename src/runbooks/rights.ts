@@ -10,10 +10,10 @@ import { changes } from './wording.js';
 export const ALERT = 'alert';
 
 /** Whether a user is one of these ids, or is in one of these groups now. */
-export type Membership = (ids: 'everyone' | readonly string[], user: string) => Promise<boolean>;
+type Membership = (ids: 'everyone' | readonly string[], user: string) => Promise<boolean>;
 
 /** What a right is wanted for. Without `hosts`: for any host at all. */
-export interface Occasion {
+interface Occasion {
   runbook: string;
   channel: string | null;
   hosts?: readonly string[];

@@ -1,4 +1,5 @@
 import type { Expression, Playbook, Playbooks } from '../playbooks/playbook.js';
+import { FIRST_PLAYBOOK } from '../playbooks/question.js';
 
 /** The causes that no rule can name without these probes: each rule for them, or each way to its playbook, uses one. */
 export function unseenWithout(playbooks: Playbooks, probes: readonly string[]): string[] {
@@ -8,7 +9,7 @@ export function unseenWithout(playbooks: Playbooks, probes: readonly string[]): 
 
 function causesFrom(playbooks: Playbooks, blind: ReadonlySet<string>): Set<string> {
   const causes = new Set<string>();
-  const reached = new Set(['start']);
+  const reached = new Set([FIRST_PLAYBOOK]);
   // A set's iterator also visits what is added on the way.
   for (const id of reached) {
     const playbook = playbooks.get(id);

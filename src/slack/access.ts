@@ -4,7 +4,7 @@ import type { SlackApi } from './api.js';
 // usergroups.users.list allows about 20 calls a minute. Someone removed from a group may diagnose for this long.
 const FRESH_MS = 60_000;
 
-export type Allowed = 'everyone' | readonly string[];
+type Allowed = 'everyone' | readonly string[];
 
 /** Who is in the lists under `access`. */
 export class Access {

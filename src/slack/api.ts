@@ -20,7 +20,7 @@ export interface Place {
   thread?: string;
 }
 
-export interface Posted {
+interface Posted {
   ts?: string;
   user?: string;
   bot_id?: string;
@@ -82,10 +82,13 @@ export class SlackApi {
     return { ts: posted.ts ?? '', channel: posted.channel ?? channel };
   }
 
+  /** A message that someone has deleted stays deleted. */
   async update(channel: string, ts: string, { text, blocks }: Message): Promise<void> {
     await this.sized('update', blocks, (some) =>
       this.client.chat.update({ channel, ts, text, blocks: some, ...INERT }),
-    );
+    ).catch((error: unknown) => {
+      if (errorCode(error) !== 'message_not_found') throw error;
+    });
   }
 
   /** The `ts` of our message with this marker, if it was posted since then. Undefined too if Slack will not say. */

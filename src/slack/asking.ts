@@ -3,6 +3,7 @@ import type { Config } from '../config/config.js';
 import { parseWords, USAGE } from '../diagnosis/words.js';
 import type { Asking } from '../incidents/incidents.js';
 import { routeAlert } from '../incidents/routing.js';
+import { SYMPTOMS } from '../playbooks/question.js';
 import { UserError } from '../text/user-error.js';
 import { answerCheckWords } from './checks.js';
 import { type Caller, callerOf, type Desk, onBehalfOf } from './desk.js';
@@ -98,7 +99,7 @@ function help({ services, hosts }: Config, command: string): Message {
       section(
         [
           `*Usage*  \`${usage}\``,
-          'The symptom is a status, a word (slow, timeout, down, dns, tls, disk, db) or a pasted error. Add `from` and a host to ask why it cannot reach the target.',
+          `The symptom is a status, a word (${SYMPTOMS.join(', ')}) or a pasted error. Add \`from\` and a host to ask why it cannot reach the target.`,
           ...examples.map((example) => `\`${escaped(`${command} ${example}`)}\``),
           `\`${escaped(`${command} check <service>`)}\` looks for what will cause the next incident.`,
         ].join('\n'),

@@ -1,6 +1,7 @@
 import type { App, BlockButtonAction } from '@slack/bolt';
 import { targetOf } from '../diagnosis/targets.js';
-import { CHECK_PLAYBOOK, checkQuestion, checkReport, keepCheck, mute, unmute } from '../incidents/checks.js';
+import { CHECK_PLAYBOOK, checkQuestion, checkReport, keepCheck } from '../incidents/checks.js';
+import { mute, unmute } from '../incidents/mutes.js';
 import { concernsOf } from '../report/check-report.js';
 import type { KeptConcern } from '../store/checks.js';
 import { UserError } from '../text/user-error.js';

@@ -16,7 +16,7 @@ const AT_ONCE = 2;
 const MOST_WAITING = 20;
 const ATTEMPTS = 4;
 
-export interface ModelPostParts {
+interface ModelPostParts {
   config: Config;
   store: Store;
   threads: Threads;

@@ -1,6 +1,19 @@
 import type { KnownBlock } from '@slack/types';
 import type { Redacted } from '../redaction/redactor.js';
-import { chainLine, FIX_HEADINGS, gapLine, hops, impactLine, ruledOutLine, standing } from '../report/phrases.js';
+import {
+  chainLine,
+  codeOf,
+  FIX_HEADINGS,
+  fixesOf,
+  gapLine,
+  hops,
+  hostLine,
+  impactLine,
+  noteLine,
+  onHost,
+  ruledOutLine,
+  standing,
+} from '../report/phrases.js';
 import type { Finding, Fix, Report } from '../report/report.js';
 import { codeSections, context, escaped, fenced, listed, localTime, section } from './markup.js';
 
@@ -8,9 +21,6 @@ const SIGNS = { diagnosed: ':red_circle:', healthy: ':large_green_circle:', inco
 const FIXES_SHOWN = 3;
 const FIX_CHARACTERS = 1400;
 
-const onHost = (host: string | null): string => (host ? ` on ${host}` : '');
-const fixesOf = (report: Report): Fix[] => (report.rootCause ?? report.chain.at(-1))?.fixes ?? [];
-const codeOf = ({ diff, command }: Fix): string[] => [diff, command].filter((code): code is string => Boolean(code));
 const fixTitle = ({ kind, title }: Fix): string => `*${FIX_HEADINGS[kind]}*  ${escaped(title, 500)}`;
 
 const labelled = (heading: string, lines: string[], limit: number): KnownBlock[] =>
@@ -50,7 +60,7 @@ export function verdictBlocks(report: Redacted<Report>): KnownBlock[] {
     ...labelled('Not checked', gaps, 700),
     ...labelled(
       'Also seen',
-      report.alsoSeen.map(({ host, title }) => `${host ? `${host}: ` : ''}${title}`),
+      report.alsoSeen.map(({ host, title }) => hostLine(host, title)),
       500,
     ),
     ...labelled('Ruled out', [ruledOutLine(report)].filter(Boolean), 400),
@@ -91,6 +101,6 @@ export function fullBlocks(report: Redacted<Report>): KnownBlock[] {
       ...codeOf(fix).flatMap((code) => codeSections(code, 6)),
     ]),
     ...evidenceBlocks(report, 3),
-    ...report.notes.map(({ topic, host, text }) => context(escaped(`${topic}${onHost(host)}: ${text}`))),
+    ...report.notes.map((note) => context(escaped(noteLine(note)))),
   ];
 }

@@ -177,9 +177,7 @@ export class RunThreads {
       await save('');
       ({ channel, ts } = await api.post(place, message, marker));
     } else if (shown !== hash) {
-      await api.update(channel, ts, message).catch((error: unknown) => {
-        if (errorCode(error) !== 'message_not_found') throw error;
-      });
+      await api.update(channel, ts, message);
     }
     if (shown !== hash) await save(`${channel} ${ts} ${hash}`);
     return { channel, ts };

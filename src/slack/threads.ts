@@ -120,9 +120,7 @@ export class Threads implements Outlet {
     }
     if (root.content === content) return root;
     const [channel = '', ts = ''] = root.ref?.split(' ') ?? [];
-    await this.api.update(channel, ts, message).catch((error: unknown) => {
-      if (errorCode(error) !== 'message_not_found') throw error;
-    });
+    await this.api.update(channel, ts, message);
     return this.deliveries.save(incident.id, ROOT, root.ref, content);
   }
 

@@ -9,7 +9,7 @@ const ROWS_AT_ONCE = 100;
 export type Audited = Pick<AuditEntry, 'actor' | 'action' | 'subject'> &
   Partial<Pick<AuditEntry, 'at' | 'host' | 'detail' | 'result'>>;
 
-export interface AuditFilter extends Partial<Pick<AuditEntry, 'actor' | 'subject' | 'host'>> {
+interface AuditFilter extends Partial<Pick<AuditEntry, 'actor' | 'subject' | 'host'>> {
   since?: string;
   limit?: number;
 }

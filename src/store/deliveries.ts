@@ -1,6 +1,6 @@
 import { type Db, type Delivery, moment } from './tables.js';
 
-export interface Sending {
+interface Sending {
   /** Gives the receiver's id for what was sent. */
   send(): Promise<string>;
   /** Looks at the receiver for an attempt, begun at that time, whose answer was never recorded. */
