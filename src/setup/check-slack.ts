@@ -23,8 +23,8 @@ export async function checkSlack(config: Config, env: NodeJS.ProcessEnv): Promis
     if (error instanceof UserError) return [check('tokens', 'fail', 'they are not set as needed', error.message)];
     return [refused('bot token', error, 'Copy SLACK_BOT_TOKEN again from "OAuth & Permissions".')];
   }
-  const { services, alerts, access } = config;
-  const channels = [...services.values(), alerts, ...alerts.routes].flatMap(({ channel }) => channel ?? []);
+  const { services, alerts, access, checks } = config;
+  const channels = [...services.values(), alerts, ...alerts.routes, checks].flatMap(({ channel }) => channel ?? []);
   const people = [...[access.diagnose].flat(), ...[...access.operators, ...access.approvers].flatMap(({ who }) => who)];
   const appToken = env.SLACK_APP_TOKEN?.trim();
   return Promise.all([

@@ -56,7 +56,8 @@ it('names each missing scope, closed channel, unknown id and host that it cannot
   const { code, failed } = await doctor(
     `hosts: { web: { address: 127.0.0.1 } }
 services: { api: { domains: api.example.com, hosts: web, channel: GXSECRET, pagerduty: [PAPI, PGONE] } }
-access: { approvers: [SGONE] }`,
+access: { approvers: [SGONE] }
+checks: { channel: GXCHECKS }`,
     tokens,
   );
   expect(code).toBe(1);
@@ -64,6 +65,7 @@ access: { approvers: [SGONE] }`,
     'web login',
     'Slack scopes',
     'Slack channel GXSECRET',
+    'Slack channel GXCHECKS',
     'Slack group SGONE',
     'PagerDuty service PGONE',
     'model answer',
