@@ -73,7 +73,7 @@ SQL
   done
 }
 sql() {
-  sudo -u postgres env PGCONNECT_TIMEOUT=3 PGDATABASE="$1" PGOPTIONS='-c lock_timeout=1s -c search_path=pg_catalog' \
+  sudo -u postgres env PGCONNECT_TIMEOUT=3 PGDATABASE="$1" PGOPTIONS='-c lock_timeout=1s -c synchronous_commit=local -c search_path=pg_catalog' \
     psql -XwqAt -h "${socket%/*}" -p "${socket##*.}"
 }
 
