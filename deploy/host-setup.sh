@@ -52,7 +52,8 @@ postgresql() {
     [ -z "$(echo "SELECT 1 FROM pg_roles r WHERE rolname = '$ACCOUNT' AND (rolsuper OR rolcreaterole OR rolcreatedb OR rolreplication
       OR r.oid IN (SELECT refobjid FROM pg_shdepend WHERE deptype = 'o'))" | sql postgres)" ] ||
       { echo "Warning: PostgreSQL's role $ACCOUNT has rights of its own, so it was left alone. Choose another name." >&2; continue; }
-    if ! sudo -u postgres grep -qx "local all $ACCOUNT peer" "$hba"; then sudo -u postgres sed -i "1i local all $ACCOUNT peer" "$hba"; fi
+    sudo -u postgres grep -qx "local all $ACCOUNT peer" "$hba" || sudo -u postgres sed -i "1i local all $ACCOUNT peer" "$hba" ||
+      echo "Warning: postgres may not edit $hba. Put 'local all $ACCOUNT peer' first in it, and reload." >&2
     # A standby gets its roles from its primary.
     [ "$(echo 'SELECT pg_is_in_recovery() FROM pg_reload_conf()' | sql postgres)" = f ] || continue
     sql postgres <<SQL || skipped "PostgreSQL on port ${socket##*.}"

@@ -1,9 +1,16 @@
+import assert from 'node:assert/strict';
 import type { Host } from './host.js';
 import type { Lab } from './lab.js';
 import { outputOf } from './process.js';
 import type { Expectation } from './scenario.js';
 
 export const LEAST_ACCOUNT = 'whydown';
+
+export function wantsLeastAccount(): boolean {
+  const account = process.env.LAB_ACCOUNT || 'sudo';
+  assert.match(account, /^(sudo|least)$/, 'LAB_ACCOUNT is "sudo" or "least"');
+  return account === 'least';
+}
 
 /**
  * Runs what `whydown host-setup` prints on each host, as its admin would, and has the config use the new account.

@@ -5,7 +5,7 @@ import { type Fix, type Report, reportSchema } from '../../src/report/report.js'
 import { reloadNginx } from './blocks/nginx.js';
 import type { Host } from './host.js';
 import { Lab } from './lab.js';
-import { useLeastAccount } from './least-account.js';
+import { useLeastAccount, wantsLeastAccount } from './least-account.js';
 import { friendlySeed } from './names.js';
 import { quote, type Ran } from './process.js';
 import type { Expectation, Scenario } from './scenario.js';
@@ -18,12 +18,11 @@ export async function withScenario<T>(
   seed: string,
   use: (lab: Lab, expected: Expectation) => Promise<T>,
 ): Promise<T> {
-  const account = process.env.LAB_ACCOUNT || 'sudo';
-  assert.match(account, /^(sudo|least)$/, 'LAB_ACCOUNT is "sudo" or "least"');
+  const least = wantsLeastAccount();
   const lab = await Lab.start(seed === friendlySeed ? seed : `${seed} ${scenario.name}`);
   try {
     const expected = await scenario.arrange(lab);
-    if (account === 'least') await useLeastAccount(lab, expected.credentials);
+    if (least) await useLeastAccount(lab, expected.credentials);
     return await use(lab, expected);
   } finally {
     await lab.stop();

@@ -3,6 +3,7 @@ import { pgbouncer } from '../blocks/pgbouncer.js';
 import { type PostgresOptions, postgres } from '../blocks/postgres.js';
 import { stack, webStack } from '../blocks/stack.js';
 import type { Lab } from '../lab.js';
+import { useLeastAccount, wantsLeastAccount } from '../least-account.js';
 import type { Expectation, Scenario } from '../scenario.js';
 
 const patientWorkers = { workers: 6, args: '--timeout 300' };
@@ -113,6 +114,8 @@ export const locksAndLimits: Scenario[] = [
         nginx,
         gunicorn: { databaseUrl: replica.url, routes: { [routes.report]: body } },
       });
+      // A standby gets its roles by replay, so the account must be older than the pause.
+      if (wantsLeastAccount()) await useLeastAccount(lab);
       await replica.sql('SELECT pg_wal_replay_pause()');
       await lab.until(
         async () => (await replica.sql('SELECT pg_get_wal_replay_pause_state()')) === 'paused',
