@@ -102,7 +102,7 @@ export async function postgres(lab: Lab, host: Host, options: PostgresOptions = 
         await standby.write(`${etc}/${file}`, `${await host.read(`${etc}/${file}`)}\n`);
       }
       await standby.sh(`install -d -o postgres -g postgres /var/lib/postgresql/${version} /var/run/postgresql /var/log/postgresql
-        touch -d '3 days ago' ${etc}/*
+        chown -R postgres ${etc}; touch -d '3 days ago' ${etc}/*
         ${asOwner}/pg_basebackup -h ${host.address} -p ${port} -U postgres -D ${dataDir} -R -N -c fast
         ${asOwner}/pg_ctl start -s -D ${dataDir} -l ${db.log} -o '-c config_file=${db.configFile}'`);
       standby.runSql = (name, input) => psql(name, input, standby);
