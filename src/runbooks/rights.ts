@@ -3,7 +3,6 @@ import type { Grant } from '../config/schema.js';
 import type { Run } from '../store/runs.js';
 import { UserError } from '../text/user-error.js';
 import type { Runbook } from './runbook.js';
-import { refuseWithoutOperators } from './runs.js';
 import { changes } from './wording.js';
 
 /** The requester of a run that an alert route began. */
@@ -22,6 +21,12 @@ interface Occasion {
 }
 
 const occasionOf = (run: Run): Occasion => ({ ...run, hosts: run.plan.map(({ host }) => host) });
+
+export function refuseWithoutOperators({ operators }: { operators: readonly unknown[] }): void {
+  if (operators.length === 0) {
+    throw new UserError('Changes are turned off, because access.operators in the config lists nobody.');
+  }
+}
 
 /** Who may ask for, approve and steer a run. Each `check…` throws the reason for a refusal. */
 export class Rights {

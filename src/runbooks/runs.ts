@@ -12,6 +12,7 @@ import { Hands, type RunbookSetup } from './hands.js';
 import { runbookCalled } from './load.js';
 import { parseParams } from './params.js';
 import { planHost } from './plan.js';
+import { refuseWithoutOperators } from './rights.js';
 import { changes, invocation, standing } from './wording.js';
 
 // A live run shows itself twice a second. This allows for a slow store, and for replicas' clocks.
@@ -189,12 +190,6 @@ export class Runs {
         `${name}: this looks like a secret, and a plan is shown and kept. Have the host read it from a file.`,
       );
     }
-  }
-}
-
-export function refuseWithoutOperators({ operators }: { operators: readonly unknown[] }): void {
-  if (operators.length === 0) {
-    throw new UserError('Changes are turned off, because access.operators in the config lists nobody.');
   }
 }
 
