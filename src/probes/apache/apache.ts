@@ -1,7 +1,7 @@
 import { identity } from '../host/identity.js';
-import { children } from '../proxy/directive.js';
 import type { ProxyKind } from '../proxy/proxy.js';
 import { proposeChange, proposeEdit } from './change.js';
+import { serversOf } from './handling.js';
 import { PROGRAM } from './instance.js';
 import { apacheConfigs, unreadableConfig } from './read-config.js';
 import { readRequests } from './requests.js';
@@ -13,8 +13,7 @@ import { chooseVirtualHost, forwards, namesOf } from './virtual-host.js';
 export const apache: ProxyKind = {
   name: NAME,
   process: PROGRAM,
-  domains: async (host) =>
-    (await apacheConfigs(host)).flatMap(({ root }) => [...children(root, 'VirtualHost'), root].map(namesOf)),
+  domains: async (host) => (await apacheConfigs(host)).flatMap(({ root }) => serversOf(root).map(namesOf)),
   async find(host, domain, port) {
     const [configs, { addresses }] = await Promise.all([apacheConfigs(host), identity(host)]);
     const site = chooseVirtualHost(configs, domain, port, addresses);

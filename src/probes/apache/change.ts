@@ -65,11 +65,12 @@ export function ownWorker(site: VirtualHost, path: string, seconds: number): Edi
   const first = within(scope)
     .flatMap((one) => declaration(one) ?? [])
     .find((one) => covers(one, url));
-  if (first?.url === url || poolFor(site.server, by, url).members[0]?.url.startsWith('unix:')) return [];
+  const [member] = poolFor(site.server, by, url).members;
+  if (first?.url === url || member?.url.startsWith('unix:')) return [];
   const before = outermost(first?.by ?? by);
   if (before.name === 'RewriteRule')
     return inserted(files, within(scope).find(({ name }) => name.startsWith('Rewrite')) ?? before, section([]));
-  const kept = [...(poolFor(site.server, by, url).members[0]?.parameters ?? [])].filter(([key]) => key !== 'timeout');
+  const kept = [...(member?.parameters ?? [])].filter(([key]) => key !== 'timeout');
   return inserted(files, before, section(kept.map(([key, { value }]) => configWord(`${key}=${value}`))));
 
   function section(parameters: string[]): string[] {

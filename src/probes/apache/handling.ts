@@ -1,10 +1,10 @@
 import { posix } from 'node:path';
+import { STATIC_FILE } from '../http/static-file.js';
 import { children, type Directive } from '../proxy/directive.js';
 import { type Captures, search } from '../proxy/pattern.js';
 import { rewrite, substitute, type Visit } from './rewrite.js';
 import { inForce, scopesOf, within } from './tree.js';
 
-const STATIC_FILE = /\.(css|js|map|png|jpe?g|gif|svg|ico|webp|avif|woff2?|ttf|txt|pdf|mp4|html?)$/i;
 const REDIRECT_STATUS: Record<string, number> = { permanent: 301, temp: 302, seeother: 303, gone: 410 };
 
 /** What Apache does with one request. */

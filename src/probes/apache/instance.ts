@@ -113,6 +113,9 @@ export function assignmentsIn(script: string): Map<string, string> {
   return values;
 }
 
+/** `apache2` or `httpd`. */
+export const programOf = ({ command }: Instance): string => posix.basename(command[0] ?? '').replace(/ctl$/, '');
+
 /** Tests the config of this very Apache, and loads it only if the test passes. */
 export function reloadCommand({ command, master }: Instance): string {
   const apache = ['sudo', ...(master && master.uid !== 0 ? ['-u', master.user] : []), ...command];

@@ -2,13 +2,14 @@ import { posix } from 'node:path';
 import { CannotCheck, orElse } from '../../remote/cannot-check.js';
 import { sh } from '../../remote/script.js';
 import { readJournal } from '../host/journal.js';
-import { type Log, readLogFile, type TimeOf } from '../host/log-file.js';
+import { type Log, parsingOnce, readLogFile, type TimeOf } from '../host/log-file.js';
 import { timeIn } from '../host/log-time.js';
 import { children, type Directive } from '../proxy/directive.js';
 import { readOutput } from '../proxy/output-log.js';
 import { type Host, reading } from '../scope.js';
-import { type Access, accessOf, COMBINED, COMMON, type Fields, lineReader, timeOfFields } from './access-log.js';
+import { type Access, accessOf, COMBINED, COMMON, lineReader, timeOfFields } from './access-log.js';
 import { type Entry, entryOf } from './error-log.js';
+import { programOf } from './instance.js';
 import type { ApacheConfig } from './read-config.js';
 import { wordsOf } from './syntax.js';
 import { inForce, scopesOf } from './tree.js';
@@ -59,10 +60,8 @@ const errorLogAt = reading(async (host, destination: string, program: string, pi
   return { ...log, entries: log.lines.flatMap((line) => entryOf(line) ?? []) };
 });
 
-const programOf = ({ instance }: ApacheConfig): string => posix.basename(instance.command[0] ?? '').replace(/ctl$/, '');
-
 export function readErrorLog(host: Host, config: ApacheConfig, destination: string): Promise<ErrorLog> {
-  return errorLogAt(host, destination, programOf(config), config.instance.master?.pid ?? 0);
+  return errorLogAt(host, destination, programOf(config.instance), config.instance.master?.pid ?? 0);
 }
 
 /** The entries of a server's error log, or none if it cannot be read. */
@@ -77,18 +76,14 @@ export async function readAccessLog(host: Host, config: ApacheConfig, source: Ac
   if (!/%[<>]?s/.test(format)) throw unusable('has no status');
   // Lines written before the format was changed are most often in a usual one.
   const readers = [format, COMBINED, COMMON].map(lineReader);
-  const parsed = new Map<string, Fields | undefined>();
-  const fieldsOf = (line: string): Fields | undefined => {
-    if (!parsed.has(line)) parsed.set(line, readers[0]?.(line) ?? readers[1]?.(line) ?? readers[2]?.(line));
-    return parsed.get(line);
-  };
+  const fieldsOf = parsingOnce((line) => readers[0]?.(line) ?? readers[1]?.(line) ?? readers[2]?.(line));
   let dated = false;
   const timeOf: TimeOf = (line, offset) => {
     const time = timeOfFields(fieldsOf(line), offset);
     dated ||= time !== undefined;
     return time;
   };
-  const log = await readLog(host, destination, programOf(config), config.instance.master?.pid ?? 0, timeOf);
+  const log = await readLog(host, destination, programOf(config.instance), config.instance.master?.pid ?? 0, timeOf);
   const accesses = log.lines.flatMap((line) => {
     const fields = fieldsOf(line.text);
     return fields ? [accessOf(line, fields)] : [];

@@ -1,6 +1,7 @@
 import { orElse } from '../../remote/cannot-check.js';
 import { identity } from '../host/identity.js';
 import { describeSocket, listenersOn, sockets } from '../host/sockets.js';
+import { percentDecoded } from '../http/percent.js';
 import { accepts, splitAddress } from '../net/address.js';
 import type { Directive } from '../proxy/directive.js';
 import { readEach } from '../proxy/output-log.js';
@@ -92,7 +93,7 @@ export async function readRequests(host: Host, site: VirtualHost): Promise<Reque
       const { peers, pool } = routeAt(pathOf(access));
       const [faultOwned, lineOwned] = [faults.get(fault)?.owned, lines.get(access)?.owned];
       if (faultOwned !== undefined && lineOwned !== undefined && faultOwned !== lineOwned) return false;
-      if (fault.path) return [pathOf(access), decoded(pathOf(access))].includes(fault.path) || !access.target;
+      if (fault.path) return [pathOf(access), percentDecoded(pathOf(access))].includes(fault.path) || !access.target;
       if (faultOwned === false || lineOwned === false) return true;
       if (fault.balancer) return pool === `balancer://${fault.balancer.toLowerCase()}` || !pool.startsWith('balancer');
       // An upstream that the files no longer name could have been any route's.
@@ -116,14 +117,6 @@ export async function readRequests(host: Host, site: VirtualHost): Promise<Reque
     commands: [...accessLogs, ...errorLogs].map(({ command }) => command),
     missing,
   };
-}
-
-function decoded(path: string): string {
-  try {
-    return decodeURIComponent(path);
-  } catch {
-    return path;
-  }
 }
 
 const UNKNOWN = {

@@ -8,7 +8,7 @@ import type { ProxyState } from '../proxy/facts.js';
 import { readLoaded } from '../proxy/loaded.js';
 import { describeProcess } from '../proxy/process-state.js';
 import type { Host } from '../scope.js';
-import { reloadCommand } from './instance.js';
+import { programOf, reloadCommand } from './instance.js';
 import { workerLimit } from './limits.js';
 import { errorDestination, readErrorLog } from './logs.js';
 import { inForce } from './tree.js';
@@ -61,7 +61,6 @@ export async function describeState(host: Host, { config, address }: VirtualHost
       client === '' &&
       (/:(emerg|crit)\]/.test(text) || detail.startsWith('caught SIG')),
   );
-  const service = posix.basename(command[0] ?? '').replace(/ctl$/, '');
   const isPackaged = loaded.systemd && command[0]?.startsWith('/usr/sbin/');
   return {
     fact: {
@@ -71,7 +70,7 @@ export async function describeState(host: Host, { config, address }: VirtualHost
       stoppedPids: workers.filter(({ state }) => state === 'T').map(({ pid }) => pid),
       ...{ connectionLimit: workerLimit(config), connectionBlock: placeOf(root), descriptorLimit: loaded.descriptors },
       reload: reloadCommand(instance),
-      start: String(isPackaged ? sh`sudo systemctl start ${service}` : sh`sudo ${command} -k start`),
+      start: String(isPackaged ? sh`sudo systemctl start ${programOf(instance)}` : sh`sudo ${command} -k start`),
     },
     evidence: [
       failed ? host.evidence(sh`sudo ${command} -t`, failed.complaint) : [],

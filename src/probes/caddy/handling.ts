@@ -1,8 +1,8 @@
+import { STATIC_FILE } from '../http/static-file.js';
 import { search } from '../proxy/pattern.js';
 import { type Handler, handlerShape, type Rewrite, rewriteShape, routesShape, type Server } from './schema.js';
 
 const MAX_DEPTH = 32;
-const STATIC_FILE = /\.(css|js|map|png|jpe?g|gif|svg|ico|webp|avif|woff2?|ttf|txt|pdf|mp4|html?)$/i;
 const RESPONDERS = ['reverse_proxy', 'static_response', 'file_server', 'error', 'php', 'acme_server', 'metrics'];
 
 /** A plain GET from the public, with no query string or cookies. */

@@ -1,8 +1,9 @@
 import { z } from 'zod';
+import { jsonIn } from '../../text/json.js';
 import { timeIn } from '../host/log-time.js';
 import type { FailureKind } from '../http/facts.js';
 import { dialledAs } from './addresses.js';
-import { parseJson, seconds } from './schema.js';
+import { seconds } from './schema.js';
 
 const text = z.string().catch('');
 
@@ -40,9 +41,9 @@ export type Line = z.infer<typeof lineShape>;
 
 /** A line in the `json` or the `console` format. */
 export function lineOf(written: string): Line | undefined {
-  if (written.startsWith('{')) return lineShape.safeParse(parseJson(written)).data;
+  if (written.startsWith('{')) return lineShape.safeParse(jsonIn(written)).data;
   const [ts, level = '', logger, msg, fields = '{}'] = written.split('\t');
-  const rest = parseJson(fields);
+  const rest = jsonIn(fields);
   if (msg === undefined || typeof rest !== 'object') return undefined;
   return lineShape.parse({ ...rest, ts, logger, msg, level: /[A-Z]+/.exec(level)?.[0].toLowerCase() });
 }

@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { type Log, type LogLine, readLogFile, type TimeOf } from '../host/log-file.js';
+import { type Log, type LogLine, parsingOnce, readLogFile, type TimeOf } from '../host/log-file.js';
 import { readOutput } from '../proxy/output-log.js';
 import { type Host, reading } from '../scope.js';
 import { type Line, lineOf, timeOfLine } from './log-lines.js';
@@ -31,11 +31,7 @@ export function destinationOf({ logging }: Config, logger: string, level: 'info'
 }
 
 const logAt = reading(async (host, destination: string, pid: number): Promise<CaddyLog> => {
-  const parsed = new Map<string, Line | undefined>();
-  const parse = (text: string): Line | undefined => {
-    if (!parsed.has(text)) parsed.set(text, lineOf(text));
-    return parsed.get(text);
-  };
+  const parse = parsingOnce(lineOf);
   const timeOf: TimeOf = (text, offset) => timeOfLine(parse(text), !text.startsWith('{'), offset);
   const stream = /^(?:\/dev\/)?std(out|err)$/.exec(destination)?.[1];
   const log = await (stream

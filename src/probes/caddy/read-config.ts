@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { CannotCheck, orElse } from '../../remote/cannot-check.js';
 import { sh } from '../../remote/script.js';
 import type { Output } from '../../remote/shell.js';
+import { jsonIn } from '../../text/json.js';
 import { listenersOn, sockets } from '../host/sockets.js';
 import { type AdminApi, adminGet, dialable, jsonOf } from '../http/admin-api.js';
 import { readIncluded } from '../proxy/config-files.js';
@@ -12,7 +13,7 @@ import { addressOf } from './addresses.js';
 import { assemble } from './caddyfile.js';
 import { caddyInstances, configOptions, type Instance } from './instance.js';
 import { jsonDirectives } from './json-source.js';
-import { type Config, configShape, parseJson } from './schema.js';
+import { type Config, configShape } from './schema.js';
 
 const MAX_BYTES = 16 * 1024 * 1024;
 
@@ -56,8 +57,8 @@ async function readConfig(host: Host, instance: Instance): Promise<CaddyConfig |
     readLoaded(host, process?.pid ?? 0, [...files.keys(), autosave || '/']),
   ]);
   if (!process && adapted.code === 127) return undefined;
-  const onDisk = parseJson(adapter ? adapted.stdout : (files.get(file) ?? ''));
-  const last = parseJson(saved.stdout);
+  const onDisk = jsonIn(adapter ? adapted.stdout : (files.get(file) ?? ''));
+  const last = jsonIn(saved.stdout);
   const admin = process && (await adminOf(host, instance, [last, onDisk]));
   const reply = admin && (await adminGet(host, admin, { config: '/config/' }).catch(orElse(undefined)))?.config;
   const served = reply && jsonOf(reply);

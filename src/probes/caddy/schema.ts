@@ -94,11 +94,3 @@ export type Config = z.infer<typeof configShape>;
 export type Server = z.infer<typeof serverShape>;
 export type Handler = z.infer<typeof handlerShape>;
 export type Rewrite = z.infer<typeof rewriteShape>;
-
-export function parseJson(source: string): unknown {
-  try {
-    return JSON.parse(source);
-  } catch {
-    return undefined;
-  }
-}

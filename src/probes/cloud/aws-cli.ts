@@ -1,6 +1,7 @@
 import type { z } from 'zod';
 import { CannotCheck } from '../../remote/cannot-check.js';
 import { sh } from '../../remote/script.js';
+import { jsonIn } from '../../text/json.js';
 import { type Host, reading } from '../scope.js';
 
 // The CLI takes about a second to start, and much longer at low priority on a busy host.
@@ -42,11 +43,8 @@ const ask = reading(async (host, call: Call, args: string[]): Promise<{ json: un
   );
   if (answer.code === 127)
     throw new CannotCheck(`${host.name} has no aws CLI`, 'Install it there, or name another host as aws.via.');
-  try {
-    if (answer.code === 0) return { json: JSON.parse(answer.stdout), command: String(command) };
-  } catch {
-    // Reported below.
-  }
+  const json = answer.code === 0 ? jsonIn(answer.stdout) : undefined;
+  if (json !== undefined) return { json, command: String(command) };
   const said = host.excerpt(answer.stderr.trim().split('\n').at(-1) || 'it printed no JSON', 300);
   throw new CannotCheck(`aws ${CALLS[call]} ${call} failed: ${said}`, remedyFor(said, call, host.config.user));
 });

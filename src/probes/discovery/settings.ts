@@ -1,3 +1,4 @@
+import { percentDecoded } from '../http/percent.js';
 import { joinAddress } from '../net/address.js';
 import type { Kind, Registry, Server } from './registry.js';
 
@@ -20,20 +21,12 @@ export function serversOf(kind: Kind, text: string): Server[] {
         address: joinAddress(name, port),
         scheme: scheme === 'https' ? 'https' : 'http',
         path: base,
-        login: decoded(login),
+        login: percentDecoded(login),
       },
     ];
   });
   const chroot = kind === 'zookeeper' ? { path: servers.at(-1)?.path ?? '' } : {};
   return servers.slice(0, MAX_SERVERS).map((server) => ({ ...server, ...chroot }));
-}
-
-function decoded(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
 }
 
 export function registryOf(kind: Kind, address: string, source: string, more: Partial<Registry> = {}): Registry {

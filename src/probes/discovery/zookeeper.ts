@@ -3,6 +3,7 @@ import type { Duplex } from 'node:stream';
 import { z } from 'zod';
 import { CannotCheck } from '../../remote/cannot-check.js';
 import { sh } from '../../remote/script.js';
+import { jsonIn } from '../../text/json.js';
 import { messageOf } from '../../text/user-error.js';
 import { destinationOf, joinAddress } from '../net/address.js';
 import type { Host } from '../scope.js';
@@ -26,12 +27,8 @@ export function zookeeperEntry(
   path: string,
   node: { data: string; ephemeral: boolean },
 ): Entry | undefined {
-  let parsed: z.infer<typeof instance>;
-  try {
-    parsed = instance.parse(JSON.parse(node.data));
-  } catch {
-    return undefined;
-  }
+  const parsed = instance.safeParse(jsonIn(node.data)).data;
+  if (!parsed) return undefined;
   const { address, port, sslPort, enabled } = parsed;
   return {
     service: posix.basename(posix.dirname(path)),

@@ -1,4 +1,5 @@
-import { every, ipIn, negate, numberIn, type Packet, some, type Truth } from './packet.js';
+import { every, negate, some, type Truth } from '../truth.js';
+import { ipIn, numberIn, type Packet } from './packet.js';
 
 export type IpSets = Map<string, { type: string; entries: { parts: string[]; nomatch: boolean }[] }>;
 

@@ -1,18 +1,6 @@
+import { every, negate, some, type Truth } from '../truth.js';
 import { type IpSets, inIpSet } from './ipset.js';
-import {
-  addressType,
-  deviceOf,
-  every,
-  flagsOf,
-  ipIn,
-  lengthOf,
-  negate,
-  numberIn,
-  type Packet,
-  some,
-  stateOf,
-  type Truth,
-} from './packet.js';
+import { addressType, deviceOf, flagsOf, ipIn, lengthOf, numberIn, type Packet, stateOf } from './packet.js';
 import type { Action, Chain, Rule, Table } from './ruleset.js';
 
 const PRIORITIES: Record<string, number> = { raw: -300, mangle: -150, nat: -100, filter: 0, security: 50 };

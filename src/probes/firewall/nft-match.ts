@@ -1,17 +1,6 @@
 import { isIp } from '../net/address.js';
-import {
-  addressType,
-  deviceOf,
-  every,
-  flagsOf,
-  ipIn,
-  lengthOf,
-  negate,
-  type Packet,
-  some,
-  stateOf,
-  type Truth,
-} from './packet.js';
+import { every, negate, some, type Truth } from '../truth.js';
+import { addressType, deviceOf, flagsOf, ipIn, lengthOf, type Packet, stateOf } from './packet.js';
 
 // The expressions of libnftables-json(5).
 

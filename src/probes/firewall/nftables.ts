@@ -1,5 +1,6 @@
+import { every, type Truth } from '../truth.js';
 import { elementsOf, field, type Json, listOf, matches, type NamedSets } from './nft-match.js';
-import { every, type Packet, type Truth } from './packet.js';
+import type { Packet } from './packet.js';
 import type { Action, Rule, Table } from './ruleset.js';
 
 const ENDINGS: Record<string, Exclude<Action['kind'], 'jump' | 'goto'>> = {

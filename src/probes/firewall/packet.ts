@@ -1,8 +1,6 @@
 import ipaddr from 'ipaddr.js';
 import { isIp } from '../net/address.js';
-
-/** `undefined`: it depends on something that cannot be known from outside the kernel. */
-export type Truth = boolean | undefined;
+import { some, type Truth } from '../truth.js';
 
 /** One packet of a TCP handshake, as one host's firewall meets it. */
 export interface Packet {
@@ -40,18 +38,6 @@ export function deviceOf(packet: Packet, side: Packet['direction']): string | un
 export function addressType({ direction, source, destination, device }: Packet, end: 'source' | 'destination'): string {
   const own = (end === 'source') === (direction === 'out');
   return own || source === destination || device === 'lo' ? 'local' : 'unicast';
-}
-
-export function every(truths: readonly Truth[]): Truth {
-  return truths.includes(false) ? false : truths.includes(undefined) ? undefined : true;
-}
-
-export function some(truths: readonly Truth[]): Truth {
-  return truths.includes(true) ? true : truths.includes(undefined) ? undefined : false;
-}
-
-export function negate(truth: Truth, negated = true): Truth {
-  return truth === undefined ? undefined : truth !== negated;
 }
 
 /** Whether `ip` is in `a`, `a/24`, `a/255.0.255.0` or `a-b`. */

@@ -1,4 +1,5 @@
-import type { Packet, Truth } from './packet.js';
+import type { Truth } from '../truth.js';
+import type { Packet } from './packet.js';
 
 // The one shape into which nftables and iptables rules are read.
 

@@ -1,14 +1,8 @@
 // ACLs and conditions: sections 7.1, 7.2 and 7.4 of HAProxy's doc/configuration.txt (2.6).
 import type { Directive } from '../proxy/directive.js';
+import { every, negate, some, type Truth } from '../truth.js';
 import { entriesIn, matches, sampleOf, type Visit } from './samples.js';
 import { linesOf, type Section } from './sections.js';
-
-/** Undefined: it depends on something that is not known, such as a cookie or the client's address. */
-export type Truth = boolean | undefined;
-
-const any = (truths: Truth[]): Truth => truths.includes(true) || (truths.includes(undefined) ? undefined : false);
-const not = (truth: Truth): Truth => (truth === undefined ? undefined : !truth);
-const all = (truths: Truth[]): Truth => not(any(truths.map(not)));
 
 export interface Test {
   expression: string;
@@ -43,7 +37,7 @@ export function passes({ expression, how, ignoreCase, patterns, files }: Test, v
   if (how === 'bool' || patterns.length + files.length === 0) return value !== '' && value !== '0';
   if (expression === 'dst_port' && patterns.some((pattern) => !/^\d+$/.test(pattern))) return undefined;
   const listed = [...patterns, ...files.flatMap((file) => entriesIn(visit.files.get(file) ?? ''))];
-  const found = any(listed.map((pattern) => matches(how, pattern, value, ignoreCase)));
+  const found = some(listed.map((pattern) => matches(how, pattern, value, ignoreCase)));
   return found || (files.every((file) => visit.files.has(file)) ? found : undefined);
 }
 
@@ -107,9 +101,9 @@ function predefined(name: string, { method }: Visit): Truth {
 
 export function applies(section: Section, rule: Directive, visit: Visit): Truth {
   const truthOf = ({ negated, name, tests }: Term): Truth => {
-    const truth = tests.length > 0 ? any(tests.map((test) => passes(test, visit))) : predefined(name, visit);
-    return negated ? not(truth) : truth;
+    const truth = tests.length > 0 ? some(tests.map((test) => passes(test, visit))) : predefined(name, visit);
+    return negate(truth, negated);
   };
-  const truth = any(alternativesOf(section, rule).map((terms) => all(terms.map(truthOf))));
-  return rule.args[conditionAt(rule)] === 'unless' ? not(truth) : truth;
+  const truth = some(alternativesOf(section, rule).map((terms) => every(terms.map(truthOf))));
+  return negate(truth, rule.args[conditionAt(rule)] === 'unless');
 }

@@ -1,5 +1,5 @@
 // The formats and their variables: section 8.2 of HAProxy's doc/configuration.txt (2.6).
-import { isLine, type Section } from './sections.js';
+import { allLines, isLine, type Section } from './sections.js';
 
 const HTTP =
   '%ci:%cp [%tr] %ft %b/%s %TR/%Tw/%Tc/%Tr/%Ta %ST %B %CC %CS %tsc %ac/%fc/%bc/%sc/%rc %sq/%bq %hr %hs %{+Q}r';
@@ -30,11 +30,9 @@ type Piece = { text: string } | { name: string; shape?: RegExp };
 
 /** The format of a frontend's request lines, or '' if it logs only that a client connected. */
 export function formatOf(frontend: Section): string {
-  const line = [...frontend.defaults, frontend]
-    .flatMap(({ lines }) => lines)
-    .findLast(
-      (one) => isLine(one, 'log-format') || (isLine(one, 'option') && /^(https?|tcp)log$/.test(one.args[0] ?? '')),
-    );
+  const line = allLines(frontend).findLast(
+    (one) => isLine(one, 'log-format') || (isLine(one, 'option') && /^(https?|tcp)log$/.test(one.args[0] ?? '')),
+  );
   if (line?.name === 'log-format') return line.args[0] ?? '';
   return line ? (line.args[0] === 'tcplog' ? TCP : line.args[1] === 'clf' ? CLF : HTTP) : '';
 }

@@ -8,7 +8,7 @@ import { processDetails } from '../host/process-details.js';
 import { processes } from '../host/processes.js';
 import type { Host } from '../scope.js';
 import type { HaproxyConfig } from './read-config.js';
-import { isLine, type Section } from './sections.js';
+import { allLines, isLine, type Section } from './sections.js';
 
 const MAX_FILES = 3;
 const YEAR_SECONDS = 365 * 86_400;
@@ -17,7 +17,7 @@ const QUIET_LEVELS = ['emerg', 'alert', 'crit', 'err', 'warning', 'notice'];
 
 /** The words of each `log` line in force for a frontend. */
 export function targetsOf({ global }: HaproxyConfig, frontend: Section): string[][] {
-  const lines = [...frontend.defaults, frontend].flatMap((section) => section.lines);
+  const lines = allLines(frontend);
   return lines
     .slice(lines.findLastIndex((line) => isLine(line, 'no', 'log')) + 1)
     .filter(({ name }) => name === 'log')

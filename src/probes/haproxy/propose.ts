@@ -5,6 +5,7 @@ import { type Directive, placeOf } from '../proxy/directive.js';
 import type { Change } from '../proxy/facts.js';
 import { diffOf, type Edit } from '../proxy/patch.js';
 import type { ChangeRequest, EditRequest } from '../proxy/proxy.js';
+import { sourceOf } from '../proxy/rewording.js';
 import type { Host } from '../scope.js';
 import type { Handling } from './handling.js';
 import type { HaproxyConfig } from './read-config.js';
@@ -15,7 +16,6 @@ import { reloadCommand } from './state.js';
 
 type Files = ReadonlyMap<string, string>;
 
-const textOf = (files: Files, { file, start, end }: Directive): string => files.get(file)?.slice(start, end) ?? '';
 const replaced = ({ file, start, end }: Directive, text: string): Edit => ({ file, start, end, text });
 
 /** For a path with an id in it, all that begin as it does. */
@@ -36,7 +36,7 @@ export function raiseTimeout(
   if (!backend) return undefined;
   if (timeout) {
     return {
-      edit: replaced(timeout, textOf(files, timeout).replace(/(\sserver\s+)\S+/, `$1${value}`)),
+      edit: replaced(timeout, sourceOf(files, timeout).replace(/(\sserver\s+)\S+/, `$1${value}`)),
       routeOnly: false,
     };
   }
@@ -78,11 +78,11 @@ export function proposeEdit(
   // Words may be lined up with any blanks, and `maxconn 1` is no part of `maxconn 10`.
   const pattern = new RegExp(`${from.replace(/[^\w ]/g, '\\$&').replaceAll(' ', '[ \\t]{1,80}')}(?![\\w-])`);
   const edits = config.lines
-    .filter((line) => places.includes(placeOf(line)) && pattern.test(textOf(config.files, line)))
+    .filter((line) => places.includes(placeOf(line)) && pattern.test(sourceOf(config.files, line)))
     .map((line) =>
       replaced(
         line,
-        textOf(config.files, line).replace(pattern, () => to),
+        sourceOf(config.files, line).replace(pattern, () => to),
       ),
     );
   return proposal(host, config, edits);

@@ -1,5 +1,5 @@
 import { CannotCheck } from '../../remote/cannot-check.js';
-import type { Log } from '../host/log-file.js';
+import { type Log, parsingOnce } from '../host/log-file.js';
 import { USER_AGENT } from '../http/exchange.js';
 import { isIp, joinAddress, splitAddress } from '../net/address.js';
 import type { LoggedRequest, RequestLog } from '../proxy/proxy.js';
@@ -27,16 +27,9 @@ export function logOf(host: Host, frontend: Frontend): Promise<FrontendLog> {
 
 async function read(host: Host, { config, section, twins }: Frontend): Promise<FrontendLog> {
   const readers = [...new Set([...twins.map(formatOf), ...USUAL_FORMATS])].filter(Boolean).map(lineReader);
-  const parsed = new Map<string, Fields | undefined>();
-  const fieldsOf = (message: string): Fields | undefined => {
-    if (!parsed.has(message)) {
-      parsed.set(
-        message,
-        readers.reduce<Fields | undefined>((found, reader) => found ?? reader(message), undefined),
-      );
-    }
-    return parsed.get(message);
-  };
+  const fieldsOf = parsingOnce((message) =>
+    readers.reduce<Fields | undefined>((found, reader) => found ?? reader(message), undefined),
+  );
   const log = await readLog(host, config, section, (message, offset) => {
     const fields = fieldsOf(message);
     return fields && timeOfFields(fields, offset);

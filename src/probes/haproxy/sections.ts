@@ -63,15 +63,17 @@ export const isLine = (line: Directive, name: string, first?: string): boolean =
   line.name === name && (first === undefined || line.args[0] === first);
 
 /** Those of its defaults, then its own. */
+export const allLines = (section: Section): Directive[] => [...section.defaults, section].flatMap(({ lines }) => lines);
+
 export function linesOf(section: Section, name: string, first?: string): Directive[] {
-  return [...section.defaults, section].flatMap(({ lines }) => lines.filter((line) => isLine(line, name, first)));
+  return allLines(section).filter((line) => isLine(line, name, first));
 }
 
 /** The `option` line in force, unless a later `no option` undoes it. */
 export function optionOf(section: Section, option: string): Directive | undefined {
-  const last = [...section.defaults, section]
-    .flatMap(({ lines }) => lines)
-    .findLast((line) => isLine(line, 'option', option) || (isLine(line, 'no', 'option') && line.args[1] === option));
+  const last = allLines(section).findLast(
+    (line) => isLine(line, 'option', option) || (isLine(line, 'no', 'option') && line.args[1] === option),
+  );
   return last?.name === 'option' ? last : undefined;
 }
 

@@ -5,6 +5,7 @@ import { isLoopback, splitAddress } from '../net/address.js';
 import type { Answer } from '../probe.js';
 import { type Directive, placeOf } from '../proxy/directive.js';
 import type { Site } from '../proxy/facts.js';
+import { byMerit } from '../proxy/merit.js';
 import type { Host } from '../scope.js';
 import { actionOf, passes, testsOf } from './conditions.js';
 import { type Handling, handle } from './handling.js';
@@ -81,7 +82,7 @@ export function chooseFrontend(configs: HaproxyConfig[], domain: string, port: n
       config.frontends.flatMap((section) => bindsOf(section).map((bind) => ({ config, domain, section, bind }))),
     )
     .filter((one) => (port > 0 ? portOf(one) === port : isHttp(one.section) || WEB_PORTS.includes(portOf(one))));
-  const ranked = entrances
+  const candidates = entrances
     .slice(0, MAX_BINDS)
     .map((entrance) => {
       const { backend, others } = handlingOf(entrance);
@@ -95,12 +96,11 @@ export function chooseFrontend(configs: HaproxyConfig[], domain: string, port: n
         ...[forwards, socket === '' && !isLoopback(ip), named, routes],
         ...[portOf(entrance) === 443, portOf(entrance) === 80, entrance.bind.tls, !ip.includes(':')],
       ];
-      const score = merits.reduce((sum, merit) => sum * 2 + Number(merit), 0);
-      return { ...entrance, named, reachable, score, routes };
+      return { ...entrance, named, reachable, merits, routes };
     })
     // What is left out serves only statistics.
-    .filter((one) => one.routes || port > 0 || [80, 443].includes(portOf(one)))
-    .sort((a, b) => b.score - a.score);
+    .filter((one) => one.routes || port > 0 || [80, 443].includes(portOf(one)));
+  const ranked = byMerit(candidates, ({ merits }) => merits);
   const [best] = ranked;
   const twins = ranked.filter(
     (one) => one === best || (one.config === best?.config && [80, 443].includes(portOf(one))),

@@ -32,6 +32,15 @@ export interface Log {
 /** The time of a line in seconds since 1970, if it has one. `utcOffset` is for times that name no zone. */
 export type TimeOf = (line: string, utcOffset: number) => number | undefined;
 
+/** For a log whose lines must be parsed to be dated, so that reading their fields does not parse them again. */
+export function parsingOnce<Parsed>(parse: (line: string) => Parsed): (line: string) => Parsed {
+  const parsed = new Map<string, Parsed>();
+  return (line) => {
+    if (!parsed.has(line)) parsed.set(line, parse(line));
+    return parsed.get(line) as Parsed;
+  };
+}
+
 /** A place whose programs log to an output that something else keeps, as a container's do. */
 export interface Streaming {
   /** The output that a path stands for, if it does. '' is all of it. */

@@ -22,7 +22,7 @@ export const glance = defineProbe({
     availableShare: z.number(),
   }),
   async run(host, { pids }) {
-    const [{ activeThreads, cgroups, memory }, all] = await Promise.all([vitals(host, pids), processes(host)]);
+    const [{ activeThreads, cgroups, availableShare }, all] = await Promise.all([vitals(host, pids), processes(host)]);
     const busy = all.filter(({ pid, state, cpuSeconds, ageSeconds }) => {
       return !pids.includes(pid) && state === 'R' && cpuSeconds > Math.max(0.2, ageSeconds / 20);
     });
@@ -31,7 +31,7 @@ export const glance = defineProbe({
         activeThreads,
         busyOthers: busy.length,
         everThrottled: cgroups.some((each) => figure(each, 'cpu.stat nr_throttled') > 0),
-        availableShare: memory.total > 0 ? memory.available / memory.total : 1,
+        availableShare,
       },
       evidence: [],
     };
@@ -44,7 +44,7 @@ export const strain = defineProbe({
   input: z.object({ pids: z.array(z.number()).min(1) }),
   fact: strainFact,
   async run(host, { pids }) {
-    const [{ memory }, all, { before, glances, after, allowed }] = await Promise.all([
+    const [{ availableShare }, all, { before, glances, after, allowed }] = await Promise.all([
       vitals(host, pids),
       processes(host),
       host.run({ ...watchScripts(sampled(pids)), ...allowedScript(pids) }),
@@ -58,7 +58,7 @@ export const strain = defineProbe({
     const earlier = all.filter(({ pid, ageSeconds }) => pids.includes(pid) || ageSeconds > 1);
     const fact = measure(watch, pids, earlier);
     fact.cpu.cores = Math.min(cores, online);
-    fact.memory.availableShare = memory.total > 0 ? memory.available / memory.total : 1;
+    fact.memory.availableShare = availableShare;
     for (const each of [fact.cpu.top, fact.memory.top, fact.io]) each.command = host.excerpt(each.command, 80);
     return { fact, evidence: [describe(host, fact, watch)] };
   },

@@ -20,7 +20,8 @@ export interface Vitals {
   written: string[];
   /** Its threads that are runnable or in uninterruptible sleep at this instant. */
   activeThreads: number;
-  memory: { total: number; available: number };
+  /** Of the host's memory. 1 if that is not known. */
+  availableShare: number;
   /** The host is a container: the kernel's log and figures cover other hosts too. */
   sharesKernel: boolean;
 }
@@ -57,7 +58,7 @@ export const vitals = reading(async (host, given: number[]): Promise<Vitals> => 
     ),
     written: [...out.links.stdout.matchAll(/^file (.*)$/gm)].map(([, path = '']) => path),
     activeThreads: Number(out.threads.stdout) || 0,
-    memory: { total: bytes('MemTotal'), available: bytes('MemAvailable') },
+    availableShare: bytes('MemTotal') > 0 ? bytes('MemAvailable') / bytes('MemTotal') : 1,
     // The first PID namespace has this number on every kernel (PROC_PID_INIT_INO).
     sharesKernel: /^pid:\[(?!4026531836\])/.test(out.namespace.stdout),
   };

@@ -3,7 +3,8 @@ import { sh } from '../../remote/script.js';
 import type { Destination } from '../../remote/shell.js';
 import { messageOf } from '../../text/user-error.js';
 import type { Store } from '../database/store.js';
-import { destinationOf, isWildcard, splitAddress } from '../net/address.js';
+import { dialable } from '../http/admin-api.js';
+import { destinationOf } from '../net/address.js';
 import type { Host } from '../scope.js';
 import { within } from '../within.js';
 import { decode, encode, type Reply } from './protocol.js';
@@ -33,9 +34,7 @@ export async function ask(store: Store, commands: string[][]): Promise<Reply[]> 
 /** A Unix socket is usually closed to whydown's login, and the same server's port is not. */
 function destination({ address, listeners, process }: Store): Destination {
   const tcp = listeners.find(({ local, pids }) => !local.startsWith('unix:') && pids.includes(process?.pid ?? 0));
-  if (!address.startsWith('unix:') || !tcp) return destinationOf(address);
-  const { ip, port } = splitAddress(tcp.local);
-  return { ip: !isWildcard(ip) ? ip : ip === '::' ? '::1' : '127.0.0.1', port };
+  return destinationOf(address.startsWith('unix:') && tcp ? dialable(tcp.local) : address);
 }
 
 async function tunnelled(host: Host, to: Destination, request: string): Promise<Buffer> {
