@@ -9,9 +9,9 @@ import type { Answer } from '../probe.js';
 import { defaultSetting, settingOf } from '../proxy/directive.js';
 import type { ProxyState } from '../proxy/facts.js';
 import type { Host } from '../scope.js';
+import { logOf } from './frontend-log.js';
 import { PROCESS_NAME } from './instance.js';
 import { changedFiles, type HaproxyConfig } from './read-config.js';
-import { logOf } from './requests.js';
 import { callTo, type Frontend } from './site.js';
 
 const TEST_SECONDS = 3;

@@ -3,8 +3,9 @@ import { acceptQueue } from './accept-queue.js';
 import { farEnd } from './far-end.js';
 import { handshakes } from './handshakes.js';
 import { conntrack, ports } from './kernel-tables.js';
-import { packetSize, transfers } from './packet-size.js';
+import { packetSize } from './packet-size.js';
 import { route } from './route.js';
+import { transfers } from './transfers.js';
 import { witness } from './witness.js';
 
 export const pathProbes: Probe[] = [
