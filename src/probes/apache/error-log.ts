@@ -63,7 +63,7 @@ export function entryOf(line: LogLine): Entry | undefined {
 export const isOutOfWorkers = ({ code }: Entry): boolean => OUT_OF_WORKERS.includes(code);
 
 /** The upstream that a failed connection, or a failed health check (`HCOH`), was for. */
-export function dialledBy({ code, detail }: Entry): string {
+function dialledBy({ code, detail }: Entry): string {
   if (!CONNECT_FAILED.includes(code)) return '';
   const [, socket, ip = '', port] =
     /connect to (?:Unix domain socket (\S{1,120})|(\S{1,60}):(\d+)) \(/.exec(detail) ?? [];

@@ -89,11 +89,9 @@ function memberOf({ url, by, parameters }: Worker): Partial<Member> & { name: st
   return {
     ...{ name: splitUrl(url).address, place: placeOf(by), enabled: !/[DSN]/.test(flags), backup: /[HR]/.test(flags) },
     disabledBy: /[DSN]/.test(flags) ? `status=${status}` : '',
-    ...{
-      benchSeconds,
-      benchedBy: 'retry',
-      maxFails: benchSeconds > 0 && !parameters.has('hcmethod') && !parameters.has('hctemplate') ? 1 : 0,
-    },
+    benchSeconds,
+    benchedBy: 'retry',
+    maxFails: benchSeconds > 0 && !parameters.has('hcmethod') && !parameters.has('hctemplate') ? 1 : 0,
   };
 }
 

@@ -57,7 +57,7 @@ export function hostMatches(pattern: string, domain: string): boolean {
 }
 
 /** A `*` at either end spans segments, and one in the middle does not. Case is ignored. */
-export function pathMatches(pattern: string, path: string): boolean {
+function pathMatches(pattern: string, path: string): boolean {
   const stars = pattern.split('*').length - 1;
   const atEnds = stars === Number(pattern.startsWith('*')) + Number(pattern.length > 1 && pattern.endsWith('*'));
   const source = pattern.replace(/[^\w/-]/g, (sign) => (sign !== '*' ? `\\${sign}` : atEnds ? '.*' : '[^/]*'));

@@ -52,12 +52,10 @@ async function describe(host: Host, process: Process): Promise<Instance[]> {
     posix.resolve('/', environment.get(variable) || posix.join(home, usual), 'caddy');
   return [
     {
-      ...{
-        process,
-        file,
-        binary: isSystemProgram(title) ? title : 'caddy',
-        admin: environment.get('CADDY_ADMIN') ?? '',
-      },
+      process,
+      file,
+      binary: isSystemProgram(title) ? title : 'caddy',
+      admin: environment.get('CADDY_ADMIN') ?? '',
       adapter:
         optionOf(process.args, 'adapter') ??
         (/^caddyfile(?!.*\.json$)|\.caddyfile$/i.test(posix.basename(file)) ? 'caddyfile' : ''),

@@ -9,28 +9,24 @@ const text = z.string().catch('');
 
 // Field names are those of the logs that Caddy 2.6 writes. `client_ip` came later, and `remote_addr` went before.
 const lineShape = z.object({
-  ...{
-    level: text,
-    logger: text,
-    msg: text,
-    host: text,
-    error: text,
-    status: z.number().catch(0),
-    status_code: z.number().catch(0),
-  },
+  level: text,
+  logger: text,
+  msg: text,
+  host: text,
+  error: text,
+  status: z.number().catch(0),
+  status_code: z.number().catch(0),
   ts: z.union([z.number(), z.string()]).catch(''),
   duration: z.union([z.number(), z.string().transform(seconds)]).catch(0),
   request: z
     .object({
-      ...{
-        remote_ip: text,
-        remote_port: text,
-        remote_addr: text,
-        client_ip: text,
-        method: text,
-        host: text,
-        uri: text,
-      },
+      remote_ip: text,
+      remote_port: text,
+      remote_addr: text,
+      client_ip: text,
+      method: text,
+      host: text,
+      uri: text,
       headers: z.record(z.string(), z.array(z.string())).optional().catch(undefined),
     })
     .optional()

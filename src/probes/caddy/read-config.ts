@@ -114,7 +114,7 @@ function readForms(host: Host, instance: Instance): Promise<Record<'adapted' | '
   );
 }
 
-export function complaintIn(
+function complaintIn(
   { adapter, file }: Pick<Instance, 'adapter' | 'file'>,
   { code, stderr }: Output,
 ): string | undefined {

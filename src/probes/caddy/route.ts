@@ -16,8 +16,9 @@ import { type CaddySite, callTo, follow, NAME } from './site.js';
 const NO_LINE = "Caddy's running config";
 const DEFAULT_DIAL_SECONDS = 3;
 const DEFAULT_IDLE_SECONDS = 120;
+const NOTHING: Directive = { name: '', args: [], file: '', line: 0, start: 0, end: 0, headEnd: 0 };
 
-export const lineIn = (source: Directive | undefined, ...names: string[]): Directive | undefined =>
+const lineIn = (source: Directive | undefined, ...names: string[]): Directive | undefined =>
   source && descendants(source).find(({ name }) => names.includes(name));
 
 /** A value from the JSON, with its line if the files have one. */
@@ -40,12 +41,10 @@ export async function describeRoute(
     siteBlock(config, site.domain, splitAddress(site.address).port) ?? config.root ?? NOTHING,
   ).filter(({ name }) => name === 'max_size');
   const common = {
-    ...{
-      proxy: NAME,
-      path,
-      call,
-      location: matched.length > 0 ? setting('path', 0, matched.at(-1) ?? '', source) : undefined,
-    },
+    proxy: NAME,
+    path,
+    call,
+    location: matched.length > 0 ? setting('path', 0, matched.at(-1) ?? '', source) : undefined,
     bodyLimit: bodyLimit
       ? setting('max_size', bodyLimit, `${bodyLimit} bytes`, sizes.length === 1 ? sizes[0] : undefined)
       : defaultSetting('max_size', 'none', 0),
@@ -151,8 +150,6 @@ export async function describeRoute(
     ],
   };
 }
-
-const NOTHING: Directive = { name: '', args: [], file: '', line: 0, start: 0, end: 0, headEnd: 0 };
 
 function memberOf(
   handler: Handler,

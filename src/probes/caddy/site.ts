@@ -36,7 +36,7 @@ export interface CaddySite {
 export const follow = ({ server, domain, tls }: CaddySite, path: string): Handling =>
   handle(server, { domain, tls, path });
 
-export function forwards({ server, domain }: CaddySite): boolean {
+function forwards({ server, domain }: CaddySite): boolean {
   return reachable(routesOf(server), domain).some(({ handlers }) =>
     handlers.some(({ handler }) => handler === 'reverse_proxy'),
   );
@@ -95,11 +95,9 @@ export async function describeSite(host: Host, site: CaddySite): Promise<Answer<
   return {
     fact: {
       ...{ proxy: NAME, named, running: process !== undefined, pids: process ? [process.pid] : [] },
-      ...{
-        forwards: forwards(site),
-        server: place(named ? domain : ''),
-        nearest: nearest ? place(nearest) : undefined,
-      },
+      forwards: forwards(site),
+      server: place(named ? domain : ''),
+      nearest: nearest ? place(nearest) : undefined,
       ...{ call: callTo(host, site, '/'), paths: pathsToTry(site) },
     },
     evidence: [
@@ -119,7 +117,7 @@ export function callTo(host: Host, { address, tls, domain }: CaddySite, path: st
 export const poolOf = ({ handler }: Handling): string => handler?.upstreams.map(({ dial }) => dial).join(' ') ?? '';
 
 /** One path for each pool, taken from the matchers that lead there. */
-export function pathsToTry(site: CaddySite): string[] {
+function pathsToTry(site: CaddySite): string[] {
   const written = reachable(routesOf(site.server), site.domain).flatMap(pathsOf).slice(0, MAX_PATHS_TRIED);
   const byPool = new Map<string, string>();
   for (const path of ['/', ...written.map((one) => one.replace(/\*.*/s, '')).filter((one) => one.startsWith('/'))]) {

@@ -61,7 +61,7 @@ export async function describeBalancer(host: Host, name: string): Promise<Answer
 }
 
 /** `200`, `200,202` or `200-299`. */
-export function statusRanges(matcher: string): TargetGroup['statuses'] {
+function statusRanges(matcher: string): TargetGroup['statuses'] {
   return [...matcher.matchAll(/(\d+)(?:-(\d+))?/g)].map(([, from, to = from]) => ({
     from: Number(from),
     to: Number(to),

@@ -13,7 +13,7 @@ const side = z.object({
 /** What the security groups of the caller and of the server do with one TCP connection. */
 export const flowFact = z.object({ egress: side, ingress: side });
 
-export const targetFact = factType('Target', {
+const targetFact = factType('Target', {
   /** An instance id or an IP, and where the balancer sends requests. `address` is '' if the instance has no interface. */
   id: z.string(),
   address: z.string(),

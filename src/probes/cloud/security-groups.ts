@@ -54,7 +54,6 @@ export const interfacesShape = z
   );
 
 export type Permission = z.output<typeof permission>;
-export type Group = z.output<typeof groupsShape>['SecurityGroups'][number];
 export type Interface = z.output<typeof interfacesShape>[number];
 
 /** The other end of a flow. `groups` is undefined if its interface was not found. */

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { factType } from '../fact-type.js';
 
 /** One instance as a registry lists it, and as the client's host finds it. */
-export const instanceFact = factType('Instance', {
+const instanceFact = factType('Instance', {
   id: z.string(),
   address: z.string(),
   /** The registered host that has this address, or ''. */
@@ -25,7 +25,7 @@ export const instanceFact = factType('Instance', {
   restore: z.string(),
 });
 
-export const serviceFact = factType('ListedService', {
+const serviceFact = factType('ListedService', {
   name: z.string(),
   /** The client's settings or its error name it. Otherwise it is here for an address that the client dials. */
   wanted: z.boolean(),

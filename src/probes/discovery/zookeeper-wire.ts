@@ -3,7 +3,7 @@ import type { Duplex } from 'node:stream';
 // The records are those of zookeeper.jute in apache/zookeeper: big-endian, with a length before each string and message.
 // Nothing here can change a node. Four-letter words are usually off, and zkCli.sh would start a JVM on a sick host.
 
-export const OPERATIONS = { getData: 4, getChildren: 8, close: -11 } as const;
+const OPERATIONS = { getData: 4, getChildren: 8, close: -11 } as const;
 export const NO_NODE = -101;
 
 const SESSION_MS = 5000;

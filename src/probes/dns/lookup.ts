@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { orElse } from '../../remote/cannot-check.js';
 import { sh } from '../../remote/script.js';
+import type { Evidence } from '../../report/report.js';
 import { complete, factType } from '../fact-type.js';
 import { splitAddress } from '../net/address.js';
 import { resolveName } from '../net/resolve.js';
@@ -110,7 +111,7 @@ function outcomeOf(replies: Reply[]): Lookup['outcome'] {
   return replies.some(({ outcome }) => outcome === 'no-record') ? 'no-record' : 'failed';
 }
 
-function shown(host: Host, name: string, server: Lookup['servers'][number]): ReturnType<Host['evidence']> {
+function shown(host: Host, name: string, server: Lookup['servers'][number]): Evidence {
   const { address, place, said, addresses } = server;
   const { ip, port } = splitAddress(address);
   return host.evidence(sh`dig -p ${port} @${ip} ${name}`, `${address} (${place}): ${addresses.join(' ') || said}`);

@@ -11,7 +11,7 @@ import { managerOf, openingCommand } from './opening.js';
 import type { Packet } from './packet.js';
 import { firewall } from './read.js';
 import type { Table } from './ruleset.js';
-import { type Block, traverse } from './traverse.js';
+import { type Block, type Passage, traverse } from './traverse.js';
 
 // Stands for whichever port the caller's kernel picks: it is in the default range of every system.
 const EPHEMERAL_PORT = 54_321;
@@ -126,7 +126,7 @@ async function ownerOf(host: Host, pids: number[]): Promise<Pick<Packet, 'uid' |
 }
 
 /** The SYN and its answer, which pass the same host in opposite directions. */
-export function handshake(tables: readonly Table[], syn: Packet): ReturnType<typeof traverse> {
+export function handshake(tables: readonly Table[], syn: Packet): Passage {
   const first = traverse(tables, syn);
   if (first.divertedBy) return first;
   const second = traverse(tables, {

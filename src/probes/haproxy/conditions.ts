@@ -13,7 +13,7 @@ export interface Test {
 }
 
 /** One `acl` line after its name, or what stands between braces. `path_beg` is `path -m beg`, and so on. */
-export function testOf([criterion = '', ...words]: readonly string[]): Test {
+function testOf([criterion = '', ...words]: readonly string[]): Test {
   const [, base, suffix, rest] =
     /^(path|url|base|hdr|ssl_fc_sni)_(beg|end|sub|dir|dom|reg)\b(.*)$/.exec(criterion) ?? [];
   const expression = base ? `${base}${rest}` : criterion;

@@ -21,7 +21,7 @@ export interface Instance {
   pids: number[];
 }
 
-export function configPaths(args: readonly string[]): string[] {
+function configPaths(args: readonly string[]): string[] {
   const rest = args.includes('--') ? args.slice(args.indexOf('--') + 1) : [];
   return [...args.filter((_, index) => args[index - 1] === '-f'), ...rest];
 }

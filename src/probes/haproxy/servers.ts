@@ -33,11 +33,9 @@ export function serversOf(backend: Section, port: number): Server[] {
     const slots = Array.from({ length: Math.min(last - first + 1, MAX_TEMPLATE_SLOTS) }, (_, index) => first + index);
     const sources = [...defaults, line];
     const server = {
-      ...{
-        line,
-        address: addressOf(rest.shift() ?? '', port),
-        words: [...defaults.flatMap(({ args }) => args), ...rest],
-      },
+      line,
+      address: addressOf(rest.shift() ?? '', port),
+      words: [...defaults.flatMap(({ args }) => args), ...rest],
       source: (key: string) => sources.findLast(({ args }) => args.includes(key)),
     };
     return (isTemplate ? slots.map((slot) => `${name}${slot}`) : [name]).map((each) => ({ ...server, name: each }));

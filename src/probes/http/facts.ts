@@ -20,7 +20,7 @@ export const callFact = factType('Call', {
   proxyProtocol: z.boolean(),
 });
 
-export const failureKinds = [
+const failureKinds = [
   '',
   // Reaching the upstream
   'refused',

@@ -12,7 +12,7 @@ import { HOLD_SECONDS, refusal, send } from './send.js';
 const TELLING_HEADERS =
   /^(server|via|location|retry-after|cf-ray|apigw-requestid|x-(powered-by|cache|amzn?-|vercel-|nf-|envoy-).*)$/;
 
-export const responseFact = factType('Response', {
+const responseFact = factType('Response', {
   /** false: the config or the protocol does not allow it, and `error` says which. */
   sent: z.boolean(),
   path: z.string(),

@@ -103,13 +103,11 @@ async function describe(cluster: Cluster, target: Target, domain: string, path: 
   const shown = (resource: string, lines: string | string[]) =>
     host.evidence(commandFor(cluster, { resource, namespace: namespace || '*' }), lines);
   const routing = {
-    ...{
-      found: true,
-      host: host.name,
-      cluster: String(kubectl(cluster)),
-      kubectl: String(kubectl(cluster, namespace)),
-      namespace,
-    },
+    found: true,
+    host: host.name,
+    cluster: String(kubectl(cluster)),
+    kubectl: String(kubectl(cluster, namespace)),
+    namespace,
     ...{ viaIngress: rules !== undefined, ingress: rule?.ingress.metadata.name, service: target.service },
     rules: rules?.map((each) => each.path),
     port: String(target.port),
@@ -209,7 +207,7 @@ async function describe(cluster: Cluster, target: Target, domain: string, path: 
 }
 
 /** Undefined when none is much like it. */
-export function nearestTo(selector: Labels, pods: readonly Pod[]): Pod | undefined {
+function nearestTo(selector: Labels, pods: readonly Pod[]): Pod | undefined {
   const wanted = Object.entries(selector);
   const likeness = ({ metadata: { labels = {} } }: Pod): number =>
     wanted.filter(([key, value]) => {

@@ -34,7 +34,7 @@ export interface Query {
 }
 
 /** The API server knows who is asking, and does not allow it. */
-export class Forbidden extends CannotCheck {}
+class Forbidden extends CannotCheck {}
 
 export function clusterFor(entry: Host, domain: string): Cluster {
   const { scope } = entry;

@@ -67,7 +67,8 @@ const dns = defineProbe({
   fact: z.object({
     pods: z.array(podFact),
     ready: z.number(),
-    /** Its Deployment wants no pods. */ scaledDown: z.boolean(),
+    /** There is a Deployment for them, and no pod. */
+    scaledDown: z.boolean(),
   }),
   async run(host, { domain }) {
     const cluster = clusterFor(host, domain);

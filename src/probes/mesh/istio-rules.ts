@@ -10,7 +10,7 @@ export const titleOf = (kind: string, object: KubeObject): string =>
 export const labelsIn = (tree: Tree): Labels => Object.fromEntries(tree.entries.map(([key, { text }]) => [key, text]));
 
 /** A Service as `name.namespace`. A short name is of the namespace of the rule that uses it. */
-export function serviceName(host: string, rule: KubeObject): string {
+function serviceName(host: string, rule: KubeObject): string {
   return host.includes('.') || host === '*' ? host.replace(/\.svc(\..*)?$/, '') : `${host}.${namespaceOf(rule)}`;
 }
 

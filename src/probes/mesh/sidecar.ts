@@ -33,7 +33,7 @@ async function readiness(host: Host, admin: AdminApi): Promise<Answer<Mesh>> {
 }
 
 /** A call out of the sidecar. `entries` are its log's lines for that cluster. */
-export function outboundHop(envoy: Envoy, cluster: string, entries: Entry[]): Hop {
+function outboundHop(envoy: Envoy, cluster: string, entries: Entry[]): Hop {
   const [, port, subset = '', service = ''] = OUTBOUND.exec(cluster) ?? [];
   const config = named(envoy.config.clusters, cluster) ?? NOTHING;
   const latest = entries.slice(-3);

@@ -48,17 +48,15 @@ export const pool = defineProbe({
       const onItsHost = store.local || !/^(unix:|127\.|localhost:)/.test(address);
       const { heldFor, usedByRequest, waiting, longestWait, errors, error, ownFault } = dependency;
       return complete(dependencyFact, {
-        ...{
-          heldFor,
-          usedByRequest,
-          waiting,
-          longestWait,
-          errors,
-          error,
-          ownFault,
-          kind: 'postgres',
-          caller: host.name,
-        },
+        heldFor,
+        usedByRequest,
+        waiting,
+        longestWait,
+        errors,
+        error,
+        ownFault,
+        kind: 'postgres',
+        caller: host.name,
         ...(onItsHost && { ...behind, host: address && (await locate(host, address)) }),
       });
     };
@@ -88,7 +86,7 @@ export const pool = defineProbe({
 
 const addressOf = (ip = '', port = ''): string => (isIp(ip) ? joinAddress(ip, Number(port)) : 'local');
 
-export function poolOf(
+function poolOf(
   { clients, servers, databases, config }: Console,
   caller: Caller,
 ): Omit<Pool, 'readable' | 'because' | 'remedy' | 'behind'> & { behind: Partial<Dependency> } {

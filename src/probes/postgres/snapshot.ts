@@ -94,7 +94,7 @@ export async function snapshot(store: Store): Promise<Snapshot> {
   return parsed;
 }
 
-export function parseSnapshot(output: string): Snapshot {
+function parseSnapshot(output: string): Snapshot {
   const settings = Object.fromEntries(
     jsonRows<{ name: string; value: string }>(output, 'setting').map(({ name, value }) => [name, value]),
   );

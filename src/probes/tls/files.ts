@@ -13,7 +13,7 @@ const TRUST_STORES = [
 // Should a file hold a key after all, it stays on the host.
 const ONLY_CERTIFICATES = '/^-----BEGIN CERTIFICATE-----/,/^-----END CERTIFICATE-----/p';
 
-/** The PEM certificates in each file. Key files are never opened. */
+/** The PEM certificates in each file, leaving unopened those that the config names as keys. */
 export async function readCertificates(host: Host, files: string[], keyFiles: string[]): Promise<Map<string, string>> {
   const wanted = files.filter((file) => file.startsWith('/') && !keyFiles.includes(file));
   if (wanted.length === 0) return new Map();
