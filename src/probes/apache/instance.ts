@@ -43,7 +43,7 @@ export const apacheInstances = reading(async (host): Promise<Instance[]> => {
 
 async function describe(host: Host, master: Process | undefined, workers: Process[]): Promise<Instance[]> {
   const [title = '', ...args] = master?.args ?? [];
-  const candidates = master ? [isSystemProgram(title) ? title : master.name] : INSTALLED;
+  const candidates = master ? [(await isSystemProgram(host, title)) ? title : master.name] : INSTALLED;
   const withBinary = (then: Script): Script =>
     sh`for name in ${candidates}; do binary=$(command -v "$name") && { ${then}; break; }; done`;
   const [{ built, status, exe, variables, mains }, details] = await Promise.all([

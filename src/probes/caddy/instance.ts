@@ -54,7 +54,7 @@ async function describe(host: Host, process: Process): Promise<Instance[]> {
     {
       process,
       file,
-      binary: isSystemProgram(title) ? title : 'caddy',
+      binary: (await isSystemProgram(host, title)) ? title : 'caddy',
       admin: environment.get('CADDY_ADMIN') ?? '',
       adapter:
         optionOf(process.args, 'adapter') ??

@@ -2,6 +2,7 @@ import { posix } from 'node:path';
 import { sh } from '../../remote/script.js';
 import { processDetails } from '../host/process-details.js';
 import { type Process, processes } from '../host/processes.js';
+import { isSystemProgram } from '../proxy/programs.js';
 import type { Host } from '../scope.js';
 
 const MAX_INSTANCES = 4;
@@ -44,8 +45,8 @@ export async function runningInstances(host: Host): Promise<Instance[]> {
     const entered = args.find((_, index) => args[index - 1] === '-C') ?? '';
     const relative = !entered.startsWith('/') && written.some((path) => !path.startsWith('/'));
     const directory = relative ? (await processDetails(host, pid)).directory : entered;
-    // Any user can give a process this name, so it is not left to choose the program that whydown runs.
-    const binary = /^\/(usr|opt)(\/\w[\w.-]*)*\/(haproxy|hapee-lb)$/.exec(args[0] ?? '')?.[0] ?? 'haproxy';
+    const [title = ''] = args;
+    const binary = (await isSystemProgram(host, title)) ? title : 'haproxy';
     const paths = written.map((path) => posix.resolve('/', directory, path));
     return [{ binary, paths, worker, master, pids: group.map((one) => one.pid) }];
   });

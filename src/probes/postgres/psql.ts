@@ -59,9 +59,9 @@ export async function psql(store: Store, dbname: string, script: string, user?: 
   return output;
 }
 
-/** The folder that a process's title names, as far as only root can write there: `..` would lead out of it. */
+/** The folder that a process's title names, as far as only root can write there: `..` and /usr/tmp lead out of it. */
 export function installedFolder(title: string): string {
-  return /^\/(?:usr|opt)\/(?:\w[\w.+@-]*\/)*/.exec(title)?.[0] ?? '';
+  return /^\/(?:usr|opt)\/(?:(?!tmp\/)\w[\w.+@-]*\/)*/.exec(title)?.[0] ?? '';
 }
 
 export function errorIn(stderr: string): string {

@@ -34,6 +34,7 @@ test.each([
   ['/usr/lib/postgresql/15/bin/postgres', '/usr/lib/postgresql/15/bin/'],
   ['/opt/pg-16.2/bin/postgres -D /data/pg', '/opt/pg-16.2/bin/'],
   ['/usr/../tmp/x/postgres', '/usr/'],
+  ['/usr/tmp/x/postgres', '/usr/'],
   ['/tmp/x/postgres', ''],
 ])('psql for a server titled %s is looked for in %j', (title, folder) => {
   expect(installedFolder(title)).toBe(folder);
