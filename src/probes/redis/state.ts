@@ -104,7 +104,8 @@ function stateOf([ping, info, slowLog, clients]: Reply[], moment: Moment): Parti
   const now = (Number(field('server_time_usec')) / 1e6 || Date.now() / 1000) - moment.elapsed;
   const paused = (typeof clients === 'string' ? clients.split('\n') : []).filter((line) => {
     const value = (name: string): string => new RegExp(`\\b${name}=(\\S*)`).exec(line)?.[1] ?? '';
-    const ours = moment.dependency.clients.includes(value('addr')) || value('flags').includes('U');
+    const { clients: own, address } = moment.dependency;
+    const ours = own.includes(value('addr')) || (address.startsWith('unix:') && value('flags').includes('U'));
     return ours && value('flags').includes('b') && !BLOCKING.test(value('cmd'));
   });
   return {

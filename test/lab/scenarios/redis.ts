@@ -60,6 +60,19 @@ export const scenarios: Scenario[] = [
     },
   },
   {
+    name: 'at maxclients, behind a password',
+    async arrange(lab) {
+      const [{ report }, password] = [lab.names.routes, lab.secret()];
+      const { host, cli, port } = await cacheStack(lab, { password });
+      lab.config({ databases: { cache: { engine: 'redis', address: host.address, port, password } } });
+      await host.daemon(
+        `sh -c "printf 'CONFIG SET maxclients 1\\nCLIENT KILL TYPE normal\\nBLPOP idle 0\\n' | ${cli}"`,
+      );
+      await lab.untilStatus(report, 500, { times: 3 });
+      return { words: `500 ${lab.names.domain}`, cause: 'db.connections-exhausted', host, mentions: ['maxclients'] };
+    },
+  },
+  {
     name: 'out of memory, behind a password',
     async arrange(lab) {
       const { report } = lab.names.routes;
