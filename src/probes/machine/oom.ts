@@ -39,6 +39,12 @@ export function parseKills(log: string): Kill[] {
     .reverse();
 }
 
+/** One name may add a version, a role or a daemon's ending to the other: php-fpm8.2, "gunicorn: worker", mysqld. */
+function isSameProgram(a: string, b: string): boolean {
+  const [short, long] = a.length < b.length ? [a, b] : [b, a];
+  return long.startsWith(short) && /^(d|-server|-?[\d.]*|[: ].*)$/.test(long.slice(short.length));
+}
+
 export const oomKills = defineProbe({
   name: 'machine.oomKills',
   what: 'kernel log',
@@ -88,6 +94,7 @@ export const oomKills = defineProbe({
     const [innermost] = cgroups
       .filter(({ values }) => values.has('memory.current') || values.has('memory.failcnt'))
       .sort((a, b) => b.directory.length - a.directory.length);
+    const ownUnit = unitOf(innermost?.directory ?? '');
     const kills = recent.flatMap((kill) => {
       const [file = '', limit] =
         limits
@@ -96,12 +103,14 @@ export const oomKills = defineProbe({
           ?.split(/:(?=\w+$)/) ?? [];
       const cgroup = kill.cgroup ? file.replace(/\/[^/]*$/, '') : '';
       const sameGroup = cgroup !== '' && cgroup === innermost?.directory;
-      const named = names.some((name) => kill.name.startsWith(name) || name.startsWith(kill.name));
+      const unit = unitOf(kill.cgroup);
+      // Many services are a python3 or a java.
+      const ofAnother = ownUnit.endsWith('.service') && unit !== '' && unit !== ownUnit;
+      const named = !ofAnother && names.some((name) => isSameProgram(name, kill.name));
       const here = !sharesKernel || (sameGroup && named);
       // With the service gone there is no cgroup to compare; the victim's user and cgroup must at least exist here.
       const perhaps = own.length === 0 && cgroup !== '' && users.stdout.split('\n').includes(String(kill.uid));
       if (!here && !perhaps) return [];
-      const unit = unitOf(kill.cgroup);
       const ofService = named || (sameGroup && unit.endsWith('.service'));
       return { ...kill, ago: Math.max(0, now - kill.time), cgroup, limit: Number(limit) || 0, unit, ofService, here };
     });

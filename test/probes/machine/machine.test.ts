@@ -39,6 +39,14 @@ describe('a kill for memory', () => {
 [ ${time}.2] Out of memory: Killed process 4242 (${name}) total-vm:2400000kB, anon-rss:2097152kB, file-rss:0kB, shmem-rss:0kB, UID:998 pgtables:4200kB oom_score_adj:0`,
   });
 
+  const inUnit = (unit: string): Answers => ({
+    '/sys/fs/cgroup${kinds': `/sys/fs/cgroup/system.slice/${unit}/memory.current:1000`,
+  });
+
+  it.each(['gunicorn: worke', 'gunicorn3'])("is the cause when it was of %j in the service's unit", async (name) => {
+    expect((await machine({ ...kill(4939, name), ...inUnit('api.service') }))?.cause).toBe('host.oom-kill');
+  });
+
   it('is the cause when a worker was killed as the failures began', async () => {
     const found = await machine(kill(4939));
     expect(found).toMatchObject({ cause: 'host.oom-kill', confidence: 'confirmed' });
@@ -51,6 +59,8 @@ describe('a kill for memory', () => {
 
   it.each([
     ['another program was killed', kill(4939, 'chrome')],
+    ['its name only begins like that of the service', kill(4939, 'gunicorn_export')],
+    ['it was of the same name in another unit', { ...kill(4939), ...inUnit('shop.service') }],
     ['it came long before the failures, and the service ran on', kill(4300)],
     ['it came after the last failure', kill(4999)],
     [
