@@ -21,6 +21,14 @@ function capturedBy({ lines }: Section): string[] {
   });
 }
 
+/** Whether a logged Host is this domain's. One that fills a capture may have been cut at its length. */
+export function isForDomain({ lines }: Pick<Section, 'lines'>, logged: string, domain: string): boolean {
+  const asked = logged.toLowerCase().replace(/:\d*$/, '');
+  const mayBeCut = (): boolean =>
+    lines.some(({ args }) => args.includes('len') && Number(args[args.indexOf('len') + 1]) === logged.length);
+  return asked === domain || (domain.startsWith(asked) && mayBeCut());
+}
+
 /** A site's requests in the window. */
 export async function readRequests(host: Host, frontend: Frontend): Promise<RequestLog> {
   const { config, section, twins, domain, reachable } = frontend;
@@ -42,9 +50,8 @@ export async function readRequests(host: Host, frontend: Frontend): Promise<Requ
     const { backend, target, time, client, method, seconds, upstreamSeconds } = entry;
     const names = captures.get(entry.frontend || section.name);
     if (!names) return [];
-    const asked = (entry.host || (entry.captured[names.indexOf('host')] ?? '')).toLowerCase().replace(/:\d*$/, '');
-    // A capture is cut at its length.
-    if (asked !== '' && !domain.startsWith(asked)) return [];
+    const asked = entry.host || (entry.captured[names.indexOf('host')] ?? '');
+    if (asked !== '' && !twins.some((twin) => isForDomain(twin, asked, domain))) return [];
     const unrouted = backend === entry.frontend && !pools.has(backend);
     if (backend !== '' && !unrouted && !pools.has(backend)) return [];
     const path = target.replace(/\?.*/s, '') || '/';

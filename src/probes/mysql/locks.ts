@@ -36,13 +36,14 @@ export function withBlockers(sessions: Session[], waits: Wait[]): Session[] {
 function likeliestHolder(sessions: Session[], waiters: Session[]): Session | undefined {
   const [first] = waiters.toSorted((a, b) => b.seconds - a.seconds);
   if (!first) return undefined;
-  const table = tableIn(first.text);
+  const table = tableIn(first.text).replace(/^.*\./, '');
+  const usesTable = (text: string): boolean => text.split(/[^\w$]+/).includes(table);
   const free = sessions.filter(
     ({ waitsFor, database }) => waitsFor !== 'lock' && ['', first.database].includes(database),
   );
   const earlier = free.filter(({ seconds }) => seconds >= first.seconds);
   return (
-    earlier.find(({ state, text }) => state === 'active' && table !== '' && text.includes(table)) ??
+    earlier.find(({ state, text }) => state === 'active' && table !== '' && usesTable(text)) ??
     free
       .filter(
         ({ state, transactionSeconds }) =>

@@ -4,6 +4,7 @@ import { type Entry, entryOf, eventOf, outcomeOf, timeOfFields } from '../../../
 import { lineReader, USUAL_FORMATS } from '../../../src/probes/haproxy/log-format.js';
 import { unwrap } from '../../../src/probes/haproxy/log-sources.js';
 import { healthOf } from '../../../src/probes/haproxy/members.js';
+import { isForDomain } from '../../../src/probes/haproxy/requests.js';
 import { parseStats } from '../../../src/probes/haproxy/stats.js';
 
 const [HTTP = '', TCP = ''] = USUAL_FORMATS;
@@ -98,4 +99,13 @@ test.each([
     ?.get('s1');
   const read = row && healthOf(row);
   expect([read?.health, read?.healthReason]).toEqual([health, reason]);
+});
+
+test.each([
+  ['Example.com.au:443', 64, true],
+  ['example.com', 64, false],
+  ['example.com', 11, true],
+])('a Host logged as %s by a capture of %d is that of example.com.au: %s', (logged, length, expected) => {
+  const lines = [{ name: 'capture', args: ['request', 'header', 'Host', 'len', String(length)] }];
+  expect(isForDomain({ lines } as never, logged, 'example.com.au')).toBe(expected);
 });

@@ -1,7 +1,9 @@
 import { expect, test } from 'vitest';
+import { NO_SESSION } from '../../../src/probes/database/engine.js';
 import { advise } from '../../../src/probes/database/index-advice.js';
 import { datedLines } from '../../../src/probes/host/log-file.js';
 import { mysql } from '../../../src/probes/mysql/engine.js';
+import { withBlockers } from '../../../src/probes/mysql/locks.js';
 import { slowEvents, timeOfSlowLine } from '../../../src/probes/mysql/log.js';
 import { accessesIn, asSelect, fullReads, tablesByAlias } from '../../../src/probes/mysql/plan.js';
 import { parseSnapshot } from '../../../src/probes/mysql/snapshot.js';
@@ -102,4 +104,14 @@ FROM t;`;
     { ...common, kind: 'slow', seconds: 4 },
     { ...common, kind: 'lock-wait' },
   ]);
+});
+
+test('the holder of a metadata lock uses the table, and not a column with a like name', () => {
+  const active = { ...NO_SESSION, state: 'active', seconds: 60 };
+  const sessions = [
+    { ...active, pid: 1, text: 'SELECT user_id FROM orders' },
+    { ...active, pid: 2, text: 'SELECT * FROM `shop`.`user`' },
+    { ...active, pid: 3, text: 'ALTER TABLE user ADD b int', seconds: 9, waitsFor: 'lock' as const },
+  ];
+  expect(withBlockers(sessions, [])[2]?.blockedBy).toEqual([2]);
 });
