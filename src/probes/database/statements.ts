@@ -67,7 +67,8 @@ export class Statements {
 
   private summarise(id: string, copies: Run[]): Statement {
     const { text, cut, database, user, seconds } = copies[0] as Run;
-    this.texts.set(id, { text, cut, database, user });
+    // Someone else's run of the same shape must not be planned in place of the application's.
+    if (!this.texts.has(id) || copies.some((run) => run.tie !== '')) this.texts.set(id, { text, cut, database, user });
     const pids = [...new Set(copies.flatMap((run) => run.pids))];
     return {
       id,
