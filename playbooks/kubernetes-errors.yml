@@ -45,7 +45,11 @@ findings:
     confidence: confirmed
     evidence: [dns, log]
     fixes:
-      - title: "{{ dns.scaledDown ? 'Scale the DNS Deployment up again' : 'Correct what stops the DNS pods; after an edit of the Corefile, undo it' }}"
+      - when: dns.wanted > 0
+        title: Find why its {{ plural(dns.wanted, 'pod') }} cannot be created, such as a quota or an admission webhook
+        command: "{{ kubectl + ' -n kube-system describe replicaset -l k8s-app=kube-dns' }}"
+      - when: dns.wanted == 0
+        title: "{{ dns.scaledDown ? 'Scale the DNS Deployment up again' : 'Correct what stops the DNS pods; after an edit of the Corefile, undo it' }}"
         command: "{{ kubectl + ' -n kube-system ' + (dns.scaledDown ? 'scale deployment -l k8s-app=kube-dns --replicas=2' : 'logs -l k8s-app=kube-dns') }}"
     ruledOut: "{{ dns.ready > 0 ? 'the cluster has ' + plural(dns.ready, 'ready DNS pod') : '' }}"
 

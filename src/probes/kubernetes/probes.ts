@@ -8,7 +8,7 @@ import { backend } from './backend.js';
 import { controllerRequests } from './controller-log.js';
 import { DNS_PODS, policy } from './flows.js';
 import { clusterFor, commandFor, list, podLog } from './kubectl.js';
-import type { Pod } from './objects.js';
+import type { Pod, Workload } from './objects.js';
 import { describePod, podFact, stateOf } from './pod-state.js';
 
 const LINES = 500;
@@ -69,15 +69,24 @@ const dns = defineProbe({
     ready: z.number(),
     /** There is a Deployment for them, and no pod. */
     scaledDown: z.boolean(),
+    /** How many pods that Deployment asks for. */
+    wanted: z.number(),
   }),
   async run(host, { domain }) {
     const cluster = clusterFor(host, domain);
     const [{ now }, found] = await Promise.all([identity(cluster.host), list<Pod>(cluster, DNS_PODS)]);
     const pods = found.map((pod) => stateOf(pod, [], now));
     // A managed cluster may have no DNS pods at all.
-    const deployments = pods.length > 0 ? [] : await list(cluster, { ...DNS_PODS, resource: 'deployments.apps' });
+    const deployments =
+      pods.length > 0 ? [] : await list<Workload>(cluster, { ...DNS_PODS, resource: 'deployments.apps' });
+    const wanted = deployments[0] && (deployments[0].spec?.replicas ?? 1);
     return {
-      fact: { pods, ready: pods.filter(({ state }) => state === 'ready').length, scaledDown: deployments.length > 0 },
+      fact: {
+        pods,
+        ready: pods.filter(({ state }) => state === 'ready').length,
+        scaledDown: deployments.length > 0,
+        wanted,
+      },
       evidence: [
         cluster.host.evidence(commandFor(cluster, DNS_PODS), pods.length > 0 ? pods.map(describePod) : 'none'),
       ],

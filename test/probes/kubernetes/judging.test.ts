@@ -240,3 +240,12 @@ it("masks a password from a pod's environment that its log repeats", async () =>
   expect(verdict.root?.finding.title).toContain('ValueError');
   expect(JSON.stringify(verdict)).not.toContain('Xq7-long-secret');
 });
+
+it.each([
+  [0, /scale deployment/],
+  [2, /describe replicaset/],
+])('with no DNS pods and %d wanted, the one fix is %s', async (replicas, command) => {
+  const dns = { ...deployment(replicas), metadata: { name: 'coredns', namespace: 'kube-system' } };
+  const { root } = await judge({ objects: working(dns), logs: noDns }, answered500);
+  expect(root?.finding.fixes.map((fix) => fix.command)).toEqual([expect.stringMatching(command)]);
+});
