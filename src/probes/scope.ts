@@ -40,6 +40,8 @@ export class Scope {
 /** A registered host, as a probe sees it. */
 export class Host {
   readonly name: string;
+  /** By reading: how it is taken here, where that is not the usual way. */
+  readonly otherWays = new Map<unknown, unknown>();
 
   constructor(
     readonly config: HostConfig,
@@ -54,6 +56,13 @@ export class Host {
 
   dial(to: Destination, signal: AbortSignal): Promise<Duplex> {
     return this.scope.shell.dial(this.name, to, AbortSignal.any([signal, this.scope.signal]));
+  }
+
+  protected readInstead<Args extends unknown[], T>(
+    usual: (host: Host, ...args: Args) => Promise<T>,
+    read: (...args: Args) => Promise<T>,
+  ): void {
+    this.otherWays.set(usual, read);
   }
 
   /** `command` is what a person would type to see the same thing. */
@@ -75,10 +84,11 @@ export function reading<Args extends unknown[], T>(
   read: (host: Host, ...args: Args) => Promise<T>,
 ): (host: Host, ...args: Args) => Promise<T> {
   const results = new WeakMap<Host, Map<string, Promise<T>>>();
-  return (host, ...args) => {
+  return function taken(host, ...args) {
+    const instead = host.otherWays.get(taken) as ((...args: Args) => Promise<T>) | undefined;
     const ofHost = results.get(host) ?? new Map<string, Promise<T>>();
     const key = JSON.stringify(args);
-    const result = ofHost.get(key) ?? read(host, ...args);
+    const result = ofHost.get(key) ?? instead?.(...args) ?? read(host, ...args);
     results.set(host, ofHost.set(key, result));
     return result;
   };

@@ -30,7 +30,11 @@ interface Batch {
 
 const NOT_GRANTED = 77;
 
+/** An address in the container cannot be reached. */
 export class NoWayIn extends CannotCheck {}
+
+/** Nothing can be run in the container. */
+export class Shut extends CannotCheck {}
 
 // There is no sudo in a container: its own user's rights are all there is.
 const PRELUDE = sh`PATH=$PATH:/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin; LC_ALL=C; export PATH LC_ALL; cd /
@@ -47,13 +51,13 @@ toread() { shift; "$@"; }`;
  * A container, read as if it were a host. It goes through the runtime's `exec`, so that the container's programs get no
  * more rights than they had.
  */
-class Inside extends Host implements Streaming {
+export class Inside extends Host implements Streaming {
   private open?: Batch;
   private last: Promise<unknown> = Promise.resolve();
 
   constructor(
-    private readonly outer: Host,
-    private readonly container: Container,
+    protected readonly outer: Host,
+    protected readonly container: Container,
   ) {
     super(outer.config, outer.scope);
   }
@@ -99,7 +103,7 @@ class Inside extends Host implements Streaming {
       { seconds, maxBytes },
     );
     if (all.code === NOT_GRANTED && all.stdout === '') {
-      throw new CannotCheck(
+      throw new Shut(
         `the least-privilege account may not enter container ${this.container.name}`,
         `Use a login with full sudo on ${this.name}. For a database, a login under databases in the config does too.`,
       );
@@ -109,10 +113,7 @@ class Inside extends Host implements Streaming {
     );
     if (all.code > 0 && out.length === 1) {
       const said = this.excerpt(`${all.stderr}${all.stdout}`.trim(), 200);
-      throw new CannotCheck(
-        `no shell could be run in container ${this.container.name}: ${said}`,
-        'Use an image that has sh.',
-      );
+      throw new Shut(`no shell could be run in container ${this.container.name}: ${said}`, 'Use an image that has sh.');
     }
     return parts.map((_, index) => ({
       stdout: out[index * 2] ?? '',
@@ -123,7 +124,7 @@ class Inside extends Host implements Streaming {
 
   /** For an image with no curl. The host's sshd connects, which reaches only what is not bound to the container's own loopback. */
   override async dial(to: Destination, signal: AbortSignal): Promise<Duplex> {
-    const { hostNetwork, published, user, name } = this.container;
+    const { hostNetwork, published, user } = this.container;
     if ('port' in to && hostNetwork) return this.outer.dial(to, signal);
     if ('port' in to && (isLoopback(to.ip) || ipsOf(this.container).includes(to.ip))) {
       const bound = listenersOn(await sockets(this), joinAddress(to.ip, to.port));
@@ -134,8 +135,12 @@ class Inside extends Host implements Streaming {
       if (open && outer) return this.outer.dial(destinationOf(dialable(joinAddress(outer.ip, outer.port))), signal);
       if (open && ip) return this.outer.dial({ ip, port: to.port }, signal);
     }
-    throw new NoWayIn(
-      `container ${name} has no curl, and the host cannot reach that address in it`,
+    throw this.noWayIn();
+  }
+
+  protected noWayIn(): NoWayIn {
+    return new NoWayIn(
+      `container ${this.container.name} has no curl, and the host cannot reach that address in it`,
       'Add curl to the image.',
     );
   }

@@ -1,4 +1,4 @@
-import { CannotCheck } from '../../remote/cannot-check.js';
+import { CannotCheck, orElse } from '../../remote/cannot-check.js';
 import { sh } from '../../remote/script.js';
 import { kindOfProcess } from '../app/kinds.js';
 import { complete } from '../fact-type.js';
@@ -13,7 +13,8 @@ import type { SiteFinder } from '../proxy/platform-site.js';
 import type { ProxiedSite } from '../proxy/proxy.js';
 import type { Host } from '../scope.js';
 import { ipsOf, isCalled, mainIp } from './addresses.js';
-import { containerRestart, inside } from './inside.js';
+import { Around } from './around.js';
+import { containerRestart, inside, Shut } from './inside.js';
 import { hostPath } from './inspect.js';
 import { containerInit } from './lineage.js';
 import { type Container, containers, runtimesOn, typed } from './runtime.js';
@@ -21,6 +22,8 @@ import { listenersIn } from './watched.js';
 
 const MAX_PROXIES = 3;
 const WEB_PORTS = [443, 80];
+// Their files, admin API and log say all that whydown asks.
+const NEED_NO_SHELL = ['Envoy', 'Kong', 'Traefik'];
 
 /** A proxy in a container, read from inside by `find` and then put in the host's terms. Or a stopped container that had the port. */
 export async function containerSite(
@@ -42,10 +45,9 @@ export async function containerSite(
     .slice(0, MAX_PROXIES);
   const results = await Promise.allSettled(
     proxies.map(async (container) => {
-      const view = inside(host, container);
-      // Asked for now, so that they share the first exec.
-      void Promise.allSettled([identity(view), sockets(view)]);
-      const site = await find(view, domain, port && (outer(container)?.inner ?? port));
+      const site = await siteIn(host, container, (view) =>
+        find(view, domain, port && (outer(container)?.inner ?? port)),
+      );
       return { container, site, forwards: (await site.site()).fact.forwards };
     }),
   );
@@ -67,6 +69,26 @@ export async function containerSite(
   const failed = results.find((result) => result.status === 'rejected');
   if (failed) throw failed.reason;
   return undefined;
+}
+
+async function siteIn(
+  host: Host,
+  container: Container,
+  find: (view: Host) => Promise<ProxiedSite>,
+): Promise<ProxiedSite> {
+  const view = inside(host, container);
+  // Asked for now, so that they share the first exec.
+  void Promise.allSettled([identity(view), sockets(view)]);
+  try {
+    return await find(view);
+  } catch (error) {
+    if (!(error instanceof Shut)) throw error;
+    const site = await find(new Around(host, container, error)).catch(orElse(undefined));
+    const { proxy = '', forwards } = (await site?.site())?.fact ?? {};
+    // A config of which nothing could be read must not pass for one that lacks the site.
+    if (site && forwards && NEED_NO_SHELL.includes(proxy)) return site;
+    throw error;
+  }
 }
 
 function stoppedSite(host: Host, container: Container, domain: string, address: string): ProxiedSite {

@@ -60,7 +60,7 @@ export async function watchedSockets(host: Host, sample: string): Promise<Socket
 }
 
 /** Only the network namespace is entered, so `ss` is the host's own and gives the host's pids. */
-const socketsIn = reading(async (host, pid: number, _sample: string): Promise<Socket[]> => {
+export const socketsIn = reading(async (host, pid: number, _sample: string): Promise<Socket[]> => {
   const all = await processes(host);
   const members = all.filter((each) => each.pid === pid).flatMap((init) => family(all, init));
   const folders = members.slice(0, MAX_PIDS).map((each) => `/proc/${each.pid}/fd`);

@@ -2,8 +2,10 @@ import { posix } from 'node:path';
 import { orElse } from '../../remote/cannot-check.js';
 import { sh } from '../../remote/script.js';
 import { ownerOf } from '../app/owner.js';
+import { Around } from '../container/around.js';
 import { isContained } from '../container/lineage.js';
 import { complete } from '../fact-type.js';
+import { processDetails } from '../host/process-details.js';
 import { family, type Process, processes } from '../host/processes.js';
 import { sockets } from '../host/sockets.js';
 import { dialable } from '../http/admin-api.js';
@@ -123,9 +125,29 @@ export function option(args: readonly string[], ...names: string[]): string {
   return index < 0 ? '' : arg.includes('=') ? arg.slice(arg.indexOf('=') + 1) : (args[index + 1] ?? '');
 }
 
+const seenBy = (process: Process | undefined, path: string): string =>
+  path.startsWith('/') || !process ? path : `/proc/${process.pid}/cwd/${path}`;
+
+async function fullPath(host: Host, process: Process | undefined, path: string): Promise<string> {
+  return path.startsWith('/') || !process
+    ? path
+    : posix.join((await processDetails(host, process.pid)).directory, path);
+}
+
+/** The files in a folder as the gateway sees it, three levels deep. */
+export async function listAs(host: Host, { process }: Instance, folder: string): Promise<string[]> {
+  if (host instanceof Around) return host.filesUnder(await fullPath(host, process, folder));
+  const seen = seenBy(process, folder);
+  return (await host.run({ list: sh`toread ${seen} find -L ${seen} -maxdepth 3 -type f` })).list.stdout.split('\n');
+}
+
 /** A file as the gateway sees it: a relative path is from its own directory. '' if it cannot be read. */
 export async function readAs(host: Host, { process }: Instance, path: string): Promise<{ file: string; text: string }> {
-  const seen = path.startsWith('/') || !process ? path : `/proc/${process.pid}/cwd/${path}`;
+  if (host instanceof Around) {
+    const file = await fullPath(host, process, path);
+    return { file, text: await host.text(file) };
+  }
+  const seen = seenBy(process, path);
   const { text, real } = await host.run({
     real: seen === path ? sh`:` : sh`priv readlink -f -- ${seen}`,
     text: sh`toread ${seen} cat -- ${seen}`,

@@ -1,4 +1,5 @@
 import { CannotCheck } from '../../remote/cannot-check.js';
+import { Around } from '../container/around.js';
 import { readJournal } from '../host/journal.js';
 import { type Log, readLogFile, streamedLog, type TimeOf } from '../host/log-file.js';
 import { processDetails } from '../host/process-details.js';
@@ -11,14 +12,16 @@ const MAX_PATHS_ROUTED = 500;
 /** A log in a file, or on the process's standard output or error, wherever that leads. */
 export async function readOutput(host: Host, { process }: Instance, path: string, timeOf: TimeOf): Promise<Log> {
   const stream = /^\/dev\/stdout$|\/fd\/1$/.test(path) ? 1 : /^\/dev\/stderr$|\/fd\/2$/.test(path) ? 2 : 0;
-  if (stream === 0 && path.startsWith('/')) return readLogFile(host, path, timeOf);
+  const read = (file: string): Promise<Log> =>
+    host instanceof Around ? host.log(file, timeOf) : readLogFile(host, file, timeOf);
+  if (stream === 0 && path.startsWith('/')) return read(path);
   const streamed = stream > 0 && (await streamedLog(host, path));
   if (streamed) return streamed;
   if (!process) throw new CannotCheck(`it logged to ${path}, and does not run`, 'Look in its journal.');
   const { descriptors, directory, unit } = await processDetails(host, process.pid);
-  if (stream === 0) return readLogFile(host, `${directory}/${path}`, timeOf);
+  if (stream === 0) return read(`${directory}/${path}`);
   const target = descriptors.get(stream) ?? '';
-  if (/^\/(?!dev\/)/.test(target)) return readLogFile(host, target, timeOf);
+  if (/^\/(?!dev\/)/.test(target)) return read(target);
   if (unit || target.startsWith('socket:'))
     return readJournal(host, [unit ? `_SYSTEMD_UNIT=${unit}` : `_PID=${process.pid}`]);
   throw new CannotCheck(

@@ -15,7 +15,7 @@ export async function sockets(host: Host, sample?: string): Promise<Socket[]> {
   return contained.length > 0 ? [...contained, ...all] : all;
 }
 
-const ownSockets = reading(async (host, _sample?: string): Promise<Socket[]> => {
+export const ownSockets = reading(async (host, _sample?: string): Promise<Socket[]> => {
   const { tcp, unix, descriptors } = await host.run(
     {
       tcp: sh`if have ss; then priv ss -txanpie exclude time-wait; else grep -hv ' 06 ' /proc/net/tcp /proc/net/tcp6; fi`,

@@ -1,7 +1,7 @@
 import { CannotCheck, orElse } from '../../remote/cannot-check.js';
 import { sh } from '../../remote/script.js';
 import { askAdmin } from '../gateway/admin.js';
-import { type Instance, option, portOf, readAs } from '../gateway/instance.js';
+import { type Instance, listAs, option, portOf, readAs } from '../gateway/instance.js';
 import { NOTHING, Tree } from '../gateway/tree.js';
 import { processDetails } from '../host/process-details.js';
 import { type AdminApi, adminProblem, jsonOf } from '../http/admin-api.js';
@@ -86,9 +86,7 @@ async function readSettings(host: Host, instance: Instance): Promise<Tree> {
 async function readProvided(host: Host, instance: Instance, provider: Tree): Promise<Tree[]> {
   const directory = provider.at('directory').text;
   if (!directory) return Promise.all(provider.at('filename').texts.map((path) => readTree(host, instance, path)));
-  const seen = directory.startsWith('/') ? directory : `/proc/${instance.process?.pid}/cwd/${directory}`;
-  const { list } = await host.run({ list: sh`toread ${seen} find -L ${seen} -maxdepth 3 -type f` });
-  const paths = list.stdout.split('\n').filter((path) => /\.(ya?ml|toml)$/.test(path));
+  const paths = (await listAs(host, instance, directory)).filter((path) => /\.(ya?ml|toml)$/.test(path));
   return Promise.all(
     paths
       .sort()

@@ -41,7 +41,7 @@ const list: Scenario[] = [
       return {
         ...{ words: `504 ${domain}`, cause: 'proxy.timeout-too-short', host: web },
         mentions: [await web.placeOf(file, 'timeout: 1s'), `podman restart ${name}`],
-        check: ({ notChecked }) => assert.match(JSON.stringify(notChecked), /has no curl/),
+        check: ({ notChecked }) => assert.match(JSON.stringify(notChecked), /cannot reach that address/),
       };
     },
   },
@@ -59,14 +59,25 @@ const list: Scenario[] = [
     },
   },
   {
-    name: "Envoy's image has no shell, and the report says that it was not read",
+    name: "Envoy's image has no shell, and the app is down",
+    async arrange(lab) {
+      const { web, app, server, launch } = await contained(lab, 'dash');
+      await envoy(lab, web, { endpoints: [server.upstream], log: 'stdout', launch });
+      await server.stop();
+      await lab.untilStatus(lab.names.routes.quick, 503, { times: 3 });
+      return { words: `503 ${lab.names.domain}`, cause: 'app.down', host: app, mentions: [server.port] };
+    },
+  },
+  {
+    name: "Envoy's image has no shell, and its config is a link that leads out of the mount",
     async arrange(lab) {
       const { web, server, name, launch } = await contained(lab, 'dash');
-      await envoy(lab, web, { endpoints: [server.upstream], log: 'stdout', launch });
+      const { file } = await envoy(lab, web, { endpoints: [server.upstream], log: 'stdout', launch });
       await lab.untilStatus(lab.names.routes.quick, 200);
+      await web.sh(`mv ${file} /srv/elsewhere.yaml; ln -s /srv/elsewhere.yaml ${file}`);
       return {
         ...{ words: `502 ${lab.names.domain}`, status: 'inconclusive' },
-        mentions: [`no shell could be run in container ${name}`],
+        mentions: [new RegExp(`(no shell could be run in|may not enter) container ${name}`)],
       };
     },
   },
