@@ -2,7 +2,7 @@ import { availableParallelism, cpus } from 'node:os';
 import { Argument, Command } from 'commander';
 import { Lab } from '../lab.js';
 import { friendlySeed } from '../names.js';
-import { endurance } from './endurance.js';
+import { endurance, idleBot } from './endurance.js';
 import { againstHand, costToHosts, farAway, fromTheLogs } from './incident.js';
 import type { Row } from './measure.js';
 import { failingFleet, healthyFleet, largeConfig, largeLog } from './scale.js';
@@ -16,6 +16,7 @@ const PARTS: Record<string, (lab: Lab) => Promise<Row[]>> = {
   fleet: failingFleet,
   'healthy-fleet': healthyFleet,
   config: largeConfig,
+  idle: idleBot,
   endurance,
 };
 
