@@ -92,7 +92,10 @@ addPlaybookCommands(program);
 program
   .command('serve')
   .description('run the bot: Slack, webhooks and workers')
-  .action(async (_, command) => (await import('./serve.js')).serveCommand(command.optsWithGlobals()));
+  .action(async (_, command) => {
+    const started = (await import('./young-heap.js')).holdYoungHeap();
+    await (await import('./serve.js')).serveCommand(command.optsWithGlobals(), started);
+  });
 
 program
   .command('history')

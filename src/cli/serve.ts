@@ -4,30 +4,29 @@ import { type Bot, type BotParts, startBot } from './bot.js';
 import { Reloadable } from './reload.js';
 import { type CommonOptions, requireConfig } from './setup.js';
 
-export async function serveCommand(options: CommonOptions): Promise<void> {
+export async function serveCommand(options: CommonOptions, started: () => void): Promise<void> {
   const files = new Reloadable(() => requireConfig(options));
-  await serve({ ...files.parts, env: process.env, log: jsonLog(files.parts.redactor) }, files);
+  await serve({ ...files.parts, env: process.env, log: jsonLog(files.parts.redactor) }, files, started);
   files.close();
   process.exit(0);
 }
 
 /** Runs the bot until the process is told to stop, and drains it. */
-async function serve(parts: BotParts, files?: Reloadable): Promise<void> {
+async function serve(parts: BotParts, files: Reloadable, started: () => void): Promise<void> {
   const { log } = parts;
   process.on('unhandledRejection', (error) => log.error('a promise was rejected, and nothing handled it', { error }));
   // A second signal of the same kind has no listener, so it ends the process at once.
   const signalled = new Promise((resolve) => process.once('SIGTERM', resolve).once('SIGINT', resolve));
   const starting = startBot(parts);
   // A failure to start is reported below.
-  if (files)
-    process.on('SIGHUP', () =>
-      starting.then(
-        (bot) => reload(files, bot, parts),
-        () => undefined,
-      ),
-    );
+  process.on('SIGHUP', () =>
+    starting.then(
+      (bot) => reload(files, bot, parts),
+      () => undefined,
+    ),
+  );
   const bot = await starting;
-  void warnOfHosts(parts);
+  void warnOfHosts(parts).finally(started);
   log.info('draining', { signal: await signalled });
   await bot.stop();
   log.info('stopped');
