@@ -92,7 +92,11 @@ findings:
     confidence: confirmed
     evidence: [state, complaints]
     fixes:
-      - title: Find the client that leaks connections (ss -tn on its host), or raise maxclients
+      - title: See which clients hold the connections, and cut their pools or raise maxclients
+        command: ss -tn state established {{ '( sport = :' + string(port(d.address)) + ' )' }}
+        when: port(d.address) > 0
+      - when: port(d.address) == 0
+        title: Raise maxclients, or cut the pools of its clients
 notChecked:
   - when: affected && answered.state && state.answer == 'locked'
     what: Redis at {{ d.address }}

@@ -22,6 +22,8 @@ export async function checkService(service: ServiceConfig, survey: Survey, playb
   const ofEntry = service.hosts.map(async (host): Promise<Check[]> => {
     const { site, hops } = await survey.follow(host, domain);
     if (!site) return [];
+    if (!site.running)
+      return [check('path', 'fail', `${site.proxy} on ${host} is not running`, `Run: whydown diagnose ${domain}`)];
     await Promise.all([survey.ask('proxy.traffic', host, { domain }), ...hops.map((hop) => lookInside(hop, survey))]);
     const outside = hops.filter(({ role, host }) => role === 'upstream' && !host);
     const inApplications = [...catalogue.keys()].filter((name) => name.startsWith('app.'));

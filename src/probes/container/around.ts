@@ -11,7 +11,7 @@ import { ownSockets } from '../host/sockets.js';
 import { resolveName } from '../net/resolve.js';
 import type { Host } from '../scope.js';
 import { ipsOf, isCalled, shareNetwork } from './addresses.js';
-import { Inside, NoWayIn, type Shut } from './inside.js';
+import { Inside, NoWayIn, OUT_OF_REACH, type Shut } from './inside.js';
 import { hostPath } from './inspect.js';
 import { type Container, containers } from './runtime.js';
 import { socketsIn } from './watched.js';
@@ -56,7 +56,7 @@ export class Around extends Inside {
   }
 
   protected override noWayIn(): NoWayIn {
-    return new NoWayIn(`${this.shut.message}, and the host cannot reach that address in it`, this.shut.remedy);
+    return new NoWayIn(`${this.shut.message}, and ${OUT_OF_REACH}`, this.shut.remedy);
   }
 
   /** '' if it is not mounted, or cannot be read. */

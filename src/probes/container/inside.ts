@@ -30,6 +30,8 @@ interface Batch {
 
 const NOT_GRANTED = 77;
 
+export const OUT_OF_REACH = 'the host cannot reach that address in it';
+
 /** An address in the container cannot be reached. */
 export class NoWayIn extends CannotCheck {}
 
@@ -105,7 +107,7 @@ export class Inside extends Host implements Streaming {
     if (all.code === NOT_GRANTED && all.stdout === '') {
       throw new Shut(
         `the least-privilege account may not enter container ${this.container.name}`,
-        `Use a login with full sudo on ${this.name}. For a database, a login under databases in the config does too.`,
+        `Read \`${typed(this.container)} logs ${this.container.name}\`, or use a login with full sudo on ${this.name}. For a database, a login under databases in the config does too.`,
       );
     }
     const [out = [], err = []] = [all.stdout, `${all.stderr}\n`].map((text) =>
@@ -139,10 +141,7 @@ export class Inside extends Host implements Streaming {
   }
 
   protected noWayIn(): NoWayIn {
-    return new NoWayIn(
-      `container ${this.container.name} has no curl, and the host cannot reach that address in it`,
-      'Add curl to the image.',
-    );
+    return new NoWayIn(`container ${this.container.name} has no curl, and ${OUT_OF_REACH}`, 'Add curl to the image.');
   }
 
   get restart(): string {

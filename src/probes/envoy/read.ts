@@ -1,5 +1,5 @@
-import { CannotCheck } from '../../remote/cannot-check.js';
-import { askAdmin } from '../gateway/admin.js';
+import type { CannotCheck } from '../../remote/cannot-check.js';
+import { adminGap, askAdmin } from '../gateway/admin.js';
 import { type Instance, option, portOf, readAs } from '../gateway/instance.js';
 import { NOTHING, Tree } from '../gateway/tree.js';
 import { type AdminApi, adminProblem, jsonOf } from '../http/admin-api.js';
@@ -62,7 +62,7 @@ export const readEnvoy = reading(async (host, instance: Instance): Promise<Envoy
 });
 
 const noAdmin = (because: string): CannotCheck =>
-  new CannotCheck(because, "Give Envoy's bootstrap an `admin` address on loopback.");
+  adminGap(because, "Give Envoy's bootstrap an `admin` address on loopback.");
 
 /** The bootstrap's, or else the process's own sockets that are no known listener, the likeliest first. */
 function adminAddresses(stated: string, { listening }: Instance, written: EnvoyConfig): string[] {

@@ -1,4 +1,5 @@
-import { NoWayIn } from '../container/inside.js';
+import { CannotCheck } from '../../remote/cannot-check.js';
+import { NoWayIn, OUT_OF_REACH } from '../container/inside.js';
 import { type AdminApi, type AdminReply, adminGet } from '../http/admin-api.js';
 import type { Host } from '../scope.js';
 
@@ -24,4 +25,11 @@ export async function askAdmin<Name extends string>(
     ]);
     return Object.fromEntries(replies);
   }
+}
+
+/** The `usual` remedy is an API on loopback, which in a container is what keeps the host out. */
+export function adminGap(because: string, usual: string): CannotCheck {
+  const contained =
+    "Bind it to the container's own address, or use an image with sh and curl and a login with full sudo.";
+  return new CannotCheck(because, because.includes(OUT_OF_REACH) ? contained : usual);
 }

@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
 import { CannotCheck } from '../../remote/cannot-check.js';
-import { askAdmin } from '../gateway/admin.js';
+import { adminGap, askAdmin } from '../gateway/admin.js';
 import { type Instance, option, portOf, readAs } from '../gateway/instance.js';
 import { NOTHING, Tree } from '../gateway/tree.js';
 import { type AdminApi, adminProblem, jsonOf } from '../http/admin-api.js';
@@ -93,7 +93,7 @@ export async function listAll(host: Host, admin: AdminApi, path: string): Promis
 }
 
 const noAdmin = (because: string): CannotCheck =>
-  new CannotCheck(because, 'Have `admin_listen` include a loopback address that needs no token.');
+  adminGap(because, 'Have `admin_listen` include a loopback address that needs no token.');
 
 export const readKong = reading(async (host, instance: Instance): Promise<Kong> => {
   const words = instance.args.flatMap((arg) => arg.split(' '));

@@ -1,6 +1,6 @@
-import { CannotCheck, orElse } from '../../remote/cannot-check.js';
+import { type CannotCheck, orElse } from '../../remote/cannot-check.js';
 import { sh } from '../../remote/script.js';
-import { askAdmin } from '../gateway/admin.js';
+import { adminGap, askAdmin } from '../gateway/admin.js';
 import { type Instance, listAs, option, portOf, readAs } from '../gateway/instance.js';
 import { NOTHING, Tree } from '../gateway/tree.js';
 import { processDetails } from '../host/process-details.js';
@@ -195,5 +195,5 @@ export const readTraefik = reading(async (host, instance: Instance): Promise<Tra
       command: (lists?.routers ?? raw).command,
     };
   }
-  return { ...written, problem: new CannotCheck(because, 'Serve the API on a loopback entry point, with no login.') };
+  return { ...written, problem: adminGap(because, 'Serve the API on a loopback entry point, with no login.') };
 });

@@ -41,7 +41,7 @@ const list: Scenario[] = [
       return {
         ...{ words: `504 ${domain}`, cause: 'proxy.timeout-too-short', host: web },
         mentions: [await web.placeOf(file, 'timeout: 1s'), `podman restart ${name}`],
-        check: ({ notChecked }) => assert.match(JSON.stringify(notChecked), /cannot reach that address/),
+        check: ({ notChecked }) => assert.match(JSON.stringify(notChecked), /cannot reach that address.*Bind it/),
       };
     },
   },
