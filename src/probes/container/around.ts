@@ -3,16 +3,18 @@ import { CannotCheck } from '../../remote/cannot-check.js';
 import { type Script, sh } from '../../remote/script.js';
 import type { Output } from '../../remote/shell.js';
 import type { Evidence } from '../../report/report.js';
+import { filesBelow } from '../host/find.js';
 import { identity } from '../host/identity.js';
 import { type Log, readLogFile, type TimeOf } from '../host/log-file.js';
 import { processDetails } from '../host/process-details.js';
-import { family, processes } from '../host/processes.js';
+import { processes } from '../host/processes.js';
 import { ownSockets } from '../host/sockets.js';
 import { resolveName } from '../net/resolve.js';
 import type { Host } from '../scope.js';
 import { ipsOf, isCalled, shareNetwork } from './addresses.js';
 import { Inside, NoWayIn, OUT_OF_REACH, type Shut } from './inside.js';
 import { hostPath } from './inspect.js';
+import { processesIn } from './lineage.js';
 import { type Container, containers } from './runtime.js';
 import { socketsIn } from './watched.js';
 
@@ -29,10 +31,7 @@ export class Around extends Inside {
     private readonly shut: Shut,
   ) {
     super(outer, container);
-    this.readInstead(processes, async () => {
-      const all = await processes(outer);
-      return all.filter(({ pid }) => pid === container.pid).flatMap((init) => family(all, init));
-    });
+    this.readInstead(processes, async () => processesIn(await processes(outer), container.pid));
     this.readInstead(ownSockets, (sample = '') => socketsIn(outer, container.pid, sample));
     this.readInstead(processDetails, (pid) => processDetails(outer, pid));
     this.readInstead(identity, async () => {
@@ -69,8 +68,7 @@ export class Around extends Inside {
   async filesUnder(path: string): Promise<string[]> {
     const folder = await this.onHost(path);
     if (!folder) return [];
-    const { list } = await this.outer.run({ list: sh`toread ${folder} find -L ${folder} -maxdepth 3 -type f` });
-    return list.stdout.split('\n').map((file) => posix.join(path, file.slice(folder.length)));
+    return (await filesBelow(this.outer, folder)).map((file) => posix.join(path, file.slice(folder.length)));
   }
 
   async log(path: string, timeOf: TimeOf): Promise<Log> {

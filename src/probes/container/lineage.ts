@@ -1,4 +1,4 @@
-import type { Process } from '../host/processes.js';
+import { family, type Process } from '../host/processes.js';
 
 const SHIM = /^(containerd-shim|docker-containe|conmon$)/;
 const MAX_DEPTH = 64;
@@ -17,3 +17,7 @@ export function containerInit(all: readonly Process[], process: Process): Proces
 
 export const isContained = (all: readonly Process[], process: Process): boolean =>
   containerInit(all, process) !== undefined;
+
+/** Those of the container whose first process has this pid. */
+export const processesIn = (all: readonly Process[], init: number): Process[] =>
+  all.filter(({ pid }) => pid === init).flatMap((first) => family(all, first));

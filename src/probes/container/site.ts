@@ -3,7 +3,7 @@ import { sh } from '../../remote/script.js';
 import { kindOfProcess } from '../app/kinds.js';
 import { complete } from '../fact-type.js';
 import { identity } from '../host/identity.js';
-import { family, processes } from '../host/processes.js';
+import { processes } from '../host/processes.js';
 import { listenersOn, sockets } from '../host/sockets.js';
 import { type Call, callFact } from '../http/facts.js';
 import { isLoopback, isWildcard, joinAddress, splitAddress } from '../net/address.js';
@@ -16,7 +16,7 @@ import { ipsOf, isCalled, mainIp } from './addresses.js';
 import { Around } from './around.js';
 import { containerRestart, inside, Shut } from './inside.js';
 import { hostPath } from './inspect.js';
-import { containerInit } from './lineage.js';
+import { containerInit, processesIn } from './lineage.js';
 import { type Container, containers, runtimesOn, typed } from './runtime.js';
 import { listenersIn } from './watched.js';
 
@@ -114,9 +114,7 @@ function stoppedSite(host: Host, container: Container, domain: string, address: 
 async function fromOutside(host: Host, container: Container, site: ProxiedSite): Promise<ProxiedSite> {
   const [running, { addresses }] = await Promise.all([processes(host), identity(host)]);
   const { name, hostNetwork } = container;
-  const pids = running
-    .filter(({ pid }) => pid === container.pid)
-    .flatMap((init) => family(running, init).map(({ pid }) => pid));
+  const pids = processesIn(running, container.pid).map(({ pid }) => pid);
   const runtime = typed(container);
   const exec = (command = ''): string => command.replace(/\bsudo (-u \S+ )?/g, () => `${sh`${runtime} exec ${name}`} `);
   const entering = (call: Call | undefined): Call | undefined => {

@@ -1,11 +1,12 @@
 import { orElse } from '../../remote/cannot-check.js';
 import { sh } from '../../remote/script.js';
 import { identity } from '../host/identity.js';
-import { family, processes } from '../host/processes.js';
+import { processes } from '../host/processes.js';
 import { parseProcNet, parseSs, type Socket } from '../host/socket-table.js';
 import { accepts, isLoopback, isWildcard, joinAddress, splitAddress } from '../net/address.js';
 import { type Host, reading } from '../scope.js';
 import { ipsOf, mainIp, reachedAt } from './addresses.js';
+import { processesIn } from './lineage.js';
 import { type Container, containers, runtimesOn } from './runtime.js';
 
 // A container's sockets are in a table of its own. Once a request is seen to go there, they are read with the host's.
@@ -61,8 +62,7 @@ export async function watchedSockets(host: Host, sample: string): Promise<Socket
 
 /** Only the network namespace is entered, so `ss` is the host's own and gives the host's pids. */
 export const socketsIn = reading(async (host, pid: number, _sample: string): Promise<Socket[]> => {
-  const all = await processes(host);
-  const members = all.filter((each) => each.pid === pid).flatMap((init) => family(all, init));
+  const members = processesIn(await processes(host), pid);
   const folders = members.slice(0, MAX_PIDS).map((each) => `/proc/${each.pid}/fd`);
   const { table } = await host.run({
     table: sh`priv nsenter -t ${pid} -n ss -tanpie exclude time-wait 2>/dev/null ||

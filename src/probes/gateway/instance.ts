@@ -5,6 +5,7 @@ import { ownerOf } from '../app/owner.js';
 import { Around } from '../container/around.js';
 import { isContained } from '../container/lineage.js';
 import { complete } from '../fact-type.js';
+import { filesBelow } from '../host/find.js';
 import { processDetails } from '../host/process-details.js';
 import { family, type Process, processes } from '../host/processes.js';
 import { sockets } from '../host/sockets.js';
@@ -137,8 +138,7 @@ async function fullPath(host: Host, process: Process | undefined, path: string):
 /** The files in a folder as the gateway sees it, three levels deep. */
 export async function listAs(host: Host, { process }: Instance, folder: string): Promise<string[]> {
   if (host instanceof Around) return host.filesUnder(await fullPath(host, process, folder));
-  const seen = seenBy(process, folder);
-  return (await host.run({ list: sh`toread ${seen} find -L ${seen} -maxdepth 3 -type f` })).list.stdout.split('\n');
+  return filesBelow(host, seenBy(process, folder));
 }
 
 /** A file as the gateway sees it: a relative path is from its own directory. '' if it cannot be read. */

@@ -1,4 +1,5 @@
 import type { Call } from '../http/facts.js';
+import { percentDecoded } from '../http/percent.js';
 import { joinAddress } from '../net/address.js';
 import { children, type Directive, descendants, enclosing } from '../proxy/directive.js';
 import type { Handling } from './handling.js';
@@ -65,20 +66,12 @@ export function peersNamedIn(server: Directive): Set<string> {
 /** The path that the upstream is given, as ngx_http_proxy_create_request builds it. */
 export function sentPathOf({ pass, uri, rewritten, variables }: Handling, target: Target): string {
   const original = variables.expand('$request_uri');
-  const current = uri === decodeSafely(original) ? original : encodeURI(uri);
+  const current = uri === percentDecoded(original) ? original : encodeURI(uri);
   if (target.uri === '' || !pass) return current;
   if (pass.args[0]?.includes('$')) return target.uri.includes('$') ? current : target.uri.replace(/\?.*/s, '');
   const location = enclosing(pass, 'location');
   if (rewritten || !location) return current;
   return target.uri + encodeURI(uri.slice(selectorOf(location).text.length));
-}
-
-function decodeSafely(path: string): string {
-  try {
-    return decodeURIComponent(path);
-  } catch {
-    return path;
-  }
 }
 
 /** The `proxy_set_header` for this header that is in force in a block. */
