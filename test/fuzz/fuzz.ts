@@ -7,9 +7,10 @@ import { UserError } from '../../src/text/user-error.js';
 const seed = Number(process.env.FUZZ_SEED ?? 1);
 const numRuns = Number(process.env.FUZZ_RUNS ?? 40);
 
-// One long text is timed against this many short ones. Linear work gives a ratio of 1, and quadratic work of 16.
-const GROWTH = 16;
-const WORST_RATIO = 6;
+// One long text is timed against this many short ones. Linear work gives a ratio of 1, and quadratic work of 64.
+const GROWTH = 64;
+// Caches and the collector alone can bring linear work to 10.
+const WORST_RATIO = 20;
 const LONG_CHARACTERS = 32_768;
 const MANY_LINES = 2048;
 // Less than this is too little to measure. A slow machine only makes more comparisons.

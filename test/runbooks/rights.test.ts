@@ -147,7 +147,8 @@ test('an alert starts a read-only runbook and only proposes a change, once each'
     { match: { title: '*disk*' }, runbook: 'host-snapshot' },
     { match: { title: '*504*' }, runbook: 'deploy', with: { release: 'previous' } },
   ];
-  const { slack, alert, idle, approve, hosts } = await team(t, {}, { settings: { alerts: { routes } } });
+  const settings = { alerts: { routes, recheckAfter: '10ms' } };
+  const { slack, alert, idle, approve, hosts } = await team(t, {}, { settings });
   for (const title of ['disk of api', '504 on api', 'more 504 on api release=evil']) await alert({ title });
   await slack.message(/host-snapshot host=web-1\* succeeded\./);
   const plan = await slack.message(/deploy host=web-1 release=previous.*waiting for approval/);

@@ -2,6 +2,14 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+const LAG_MILLISECONDS = Number(process.env.STAND_IN_LAG ?? 0);
+
+/** Brings out a test that leans on the order of two calls which nothing orders. */
+async function lag(): Promise<void> {
+  if (LAG_MILLISECONDS > 0 && Math.random() < 0.5) await sleep(Math.random() * LAG_MILLISECONDS);
+}
 
 export interface Reply {
   status?: number;
@@ -29,6 +37,7 @@ export abstract class StandIn {
   url = '';
   protected readonly server: Server = createServer(async (request, response) => {
     const body = await text(request).catch(() => undefined);
+    await lag();
     if (this.down || body === undefined) return void request.socket.destroy();
     const name = this.nameOf(request);
     this.calls.push(name);
@@ -37,6 +46,7 @@ export abstract class StandIn {
     if (fault && --fault.times <= 0) this.faults.delete(name);
     const real = !fault || fault.applied ? this.answer(name, request, body) : {};
     if (fault?.hang) return;
+    await lag();
     const { status = 200, headers, body: answer = {} } = fault ?? real;
     response.writeHead(status, { 'content-type': 'application/json', ...headers }).end(JSON.stringify(answer));
   });

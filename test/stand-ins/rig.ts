@@ -114,7 +114,6 @@ export async function rig(context: Finishing, { mode = 'socket', settings, env: 
         async () =>
           (await metric(url, 'whydown_alerts_pending')) + (await metric(url, 'whydown_incidents_pending')) === 0,
         'the bot to be idle',
-        15_000,
       ),
   };
 }

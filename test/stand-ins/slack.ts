@@ -95,7 +95,7 @@ export class Slack extends SlackWorkspace {
   message(
     pattern: RegExp | string,
     among: () => Message[] = () => this.messages,
-    timeoutMs = 15_000,
+    timeoutMs?: number,
   ): Promise<Message> {
     const matches = ({ words }: Message) =>
       typeof pattern === 'string' ? words.includes(pattern) : pattern.test(words);

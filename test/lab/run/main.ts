@@ -23,12 +23,14 @@ function inLab(command: string[]): Promise<number> {
 async function testEverything(args: string[]): Promise<number> {
   const obstacle = whyNoLab();
   const quick = await foreground([...vitest, '--project', 'quick', '--project', 'bot', ...args]);
-  if (!obstacle) return (await inLab([...vitest, '--project', 'lab', ...args])) || quick;
+  // Half an hour of lab output would bury the failure.
+  if (quick !== 0) return quick;
+  if (!obstacle) return inLab([...vitest, '--project', 'lab', ...args]);
   const rule = '!'.repeat(100);
   console.error(
     `\n${rule}\nTHE LAB TESTS DID NOT RUN: ${obstacle}.\nNo diagnosis was tested on real servers.\n${rule}`,
   );
-  return process.env.CI === 'true' ? 1 : quick;
+  return process.env.CI === 'true' ? 1 : 0;
 }
 
 async function demo(args: string[]): Promise<number> {
