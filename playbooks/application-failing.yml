@@ -9,6 +9,7 @@ steps:
     when: failure.method in ['GET', 'HEAD', '']
     after: [errors, kills]
     with: { hold: true, wait: 0.3 }
+  peers: { probe: app.dependencies, after: held, with: { look: first }, optional: true }
   gauges: { probe: app.gauges, when: unexplained && answersBadly, optional: true }
   later: { probe: http.request, when: held.pending && !first.explained, with: { hold: true, wait: 0.9 } }
   errors: { probe: app.errors, optional: true }
@@ -50,9 +51,13 @@ let:
   # Each worker also logs its first boot.
   replaced: "!crashes.sample.contains('Booting') || crashes.count >= size(server.pids) || crashes.firstAgo < server.ageSeconds - 30"
   dying: failure.kind == 'reset' && !killed && !hangsUp && crashes.count > 0 && workersNew && replaced
-  exception: "errors.sample + (errors.sample.contains(errors.frame) ? '' : where) + ' (' + plural(errors.count, 'time') + ')'"
+  elsewhere: "thrown && errors.otherPath != '' ? ', on ' + errors.otherPath : ''"
+  mixed: "thrown && errors.rivals > 0 ? '; the commonest of ' + string(errors.rivals + 1) + ' kinds of exception' : ''"
+  exception: "errors.sample + (errors.sample.contains(errors.frame) ? '' : where) + ' (' + plural(errors.count, 'time') + elsewhere + mixed + ')'"
   unhealthy: "answered.gauges && size(gauges.failing) > 0 ? '. Its health check fails for ' + gauges.failing.join(', ') : ''"
-  peersCleared: "!networkError && !first.blind && !('db.down' in first.causes)"
+  # This route may hide the error that others log, and then trip over what it did not get.
+  peerBrokeFirst: answered.peers && peers.all.exists(p, p.erredElsewhere && !p.erredLater)
+  peersCleared: "!networkError && !peerBrokeFirst && !first.blind && !('db.down' in first.causes)"
 follow:
   - playbook: dependencies
     name: first

@@ -11,17 +11,18 @@ inputs:
 steps:
   peers: { probe: app.dependencies }
 let:
-  # A peer that broke when requests were already failing for another reason is a second fault.
-  latecomers: peers.all.filter(p, p.ownFault && p.erredLater)
+  # A peer that broke when requests were already failing for another reason, or that fails other routes, is a second fault.
+  unrelated: peers.all.filter(p, p.ownFault && (p.erredLater || p.erredElsewhere))
 follow:
   - playbook: discovery-application
     name: registry
     when: "!failure.waited || peers.all.exists(p, p.connecting > 0)"
   - playbook: dependency
-    each: peers.all.filter(p, !latecomers.exists(late, late.address == p.address))
+    each: peers.all.filter(p, !unrelated.exists(other, other.address == p.address))
+    doubt: item.maybeOwnFault
     with: { dependency: "{{ item }}", mayBeMisled: "{{ item.errors > 0 && !failure.waited && registry.blind }}" }
   - playbook: dependency
-    each: latecomers
+    each: unrelated
     aside: true
     with: { dependency: "{{ item }}" }
   - playbook: application-names

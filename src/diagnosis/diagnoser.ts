@@ -70,7 +70,14 @@ export function diagnoser({ config, playbooks, shell, secrets }: Setup): Diagnos
 
     likely.prepare(question, stop.signal);
     const transcript = transcribed(shell);
-    const scope = new Scope(config, transcript.shell, redactor, question.windowSeconds, stop.signal);
+    const scope = new Scope(
+      config,
+      transcript.shell,
+      redactor,
+      question.windowSeconds,
+      stop.signal,
+      question.entries[0]?.path,
+    );
     const { prober, answers } = recorder(withProgress(liveProber(scope), onProgress));
     try {
       const verdict = await answer({ playbooks, prober }, question);

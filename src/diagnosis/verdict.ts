@@ -28,6 +28,13 @@ export function surest(candidates: Found[]): Found | undefined {
   return standing.find(({ finding }) => finding.confidence !== 'possible') ?? standing[0];
 }
 
+/** With its cause no more than `likely`. */
+export function doubted(verdict: Verdict): Verdict {
+  const { root } = verdict;
+  if (root?.finding.confidence !== 'confirmed') return verdict;
+  return { ...verdict, root: { ...root, finding: { ...root.finding, confidence: 'likely' } } };
+}
+
 /** The verdict of several visits side by side, with no rules above them. */
 export const together = (verdicts: Verdict[], gaps: Gap[] = []): Verdict =>
   decide({ found: [], ruledOut: [], gaps, limits: [], notes: [] }, false, verdicts, []);

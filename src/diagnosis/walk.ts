@@ -8,7 +8,7 @@ import { graft, suits, symptomsFound, symptomsOfInputs } from './attached.js';
 import { firstPlaybook, placesFor } from './begin.js';
 import { Blackboard } from './blackboard.js';
 import { type Gap, observe } from './observations.js';
-import { decide, together, type Verdict } from './verdict.js';
+import { decide, doubted, together, type Verdict } from './verdict.js';
 
 // Far beyond any real chain of proxies and services. It ends a loop whose inputs differ each time round.
 const MAX_DEPTH = 24;
@@ -171,14 +171,16 @@ class Visit {
     return missing.map((gap) => ({ host, ...gap }));
   }
 
-  private async follow({ playbook, name, when, after, each, inputs }: Follow): Promise<Verdict[]> {
+  private async follow({ playbook, name, when, after, each, inputs, doubt }: Follow): Promise<Verdict[]> {
     const { board, trail } = this;
     const wanted = trail.length < MAX_DEPTH && (await board.value(when)) && (await board.value(after));
     const items = !wanted ? [] : each ? ((await board.value(each)) ?? []) : [undefined];
     const verdictsOfEach = await pLimit(VISITS_AT_ONCE).map(items, async (item) => {
       const given = await board.value(inputs, { item });
       const visit = `${playbook} ${JSON.stringify(given)}`;
-      return given && !trail.includes(visit) ? [await walk(this.walker, playbook, given, [...trail, visit])] : [];
+      if (!given || trail.includes(visit)) return [];
+      const verdict = await walk(this.walker, playbook, given, [...trail, visit]);
+      return [doubt && (await board.value(doubt, { item })) ? doubted(verdict) : verdict];
     });
     const verdicts = verdictsOfEach.flat();
     const found = verdicts.flatMap(({ root, chain }) => (root ? [root, ...chain] : chain));

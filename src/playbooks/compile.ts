@@ -156,6 +156,7 @@ export class Compiler {
       playbook: follow.playbook,
       name: follow.name,
       aside: follow.aside,
+      doubt: follow.doubt === undefined ? undefined : cel.condition(follow.doubt, [...path, 'doubt']),
       written: follow.when,
       when: this.cel.condition(follow.when, [...path, 'when']),
       after: this.after(follow.after, path),

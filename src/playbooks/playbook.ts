@@ -42,6 +42,8 @@ export interface Follow {
   each?: Expression<unknown[]>;
   inputs: Expression<Variables>;
   aside: boolean;
+  /** Where it holds, the cause that the visit finds is at most `likely`. It sees `item`. */
+  doubt?: Condition;
   /** Its `when`, as in the file. */
   written?: string;
 }

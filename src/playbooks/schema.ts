@@ -74,6 +74,7 @@ const follow = z.strictObject({
   each: expression.optional(),
   with: values,
   aside: flag.default(false),
+  doubt: expression.optional(),
 });
 
 const fix = z.strictObject({

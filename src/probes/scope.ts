@@ -21,6 +21,8 @@ export class Scope {
     readonly windowSeconds: number,
     /** Aborts at the deadline, or when the verdict is in. */
     readonly signal: AbortSignal,
+    /** The path that the question names, or ''. */
+    readonly askedPath = '',
   ) {}
 
   host(name: string): Host {

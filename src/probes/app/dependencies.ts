@@ -20,7 +20,7 @@ import { type Dependency, dependencyFact } from './dependency.js';
 import { kindOfAddress, kindOfProcess } from './kinds.js';
 import { running } from './logs.js';
 import { type Complaint, namedPeers } from './named-peers.js';
-import { isOwnFault } from './own-fault.js';
+import { ofFailingRoutes, ownFault } from './own-fault.js';
 import { ownerOf } from './owner.js';
 import { threads } from './threads.js';
 import { thrownBy } from './thrown.js';
@@ -50,7 +50,7 @@ export const dependencies = defineProbe({
     const app = await running(host, address);
     const sent = requestsSent(host.scope).find((each) => JSON.stringify(each.call) === JSON.stringify(call));
     const heldFor = sent && !sent.result ? host.scope.elapsed() - sent.startedAt : 0;
-    const [before, now, states, { settings, complaints, ownFault, erredLater }] = await Promise.all([
+    const [before, now, states, { settings, complaints, ownShare, erredLater, erredElsewhere }] = await Promise.all([
       sockets(host),
       look ? sockets(host, look) : sockets(host),
       app
@@ -117,7 +117,9 @@ export const dependencies = defineProbe({
         errors: errors.length,
         error: host.excerpt(errors.at(-1)?.text ?? '', 300),
         erredLater: erredLater(errors),
-        ownFault,
+        erredElsewhere: erredElsewhere(errors),
+        ownFault: ownShare === 'alone',
+        maybeOwnFault: ownShare === 'also',
       });
     });
     const suspicion = (peer: Dependency): number =>
@@ -136,9 +138,11 @@ async function testimony(host: Host, address: string, failure: Failure, isRunnin
   const [thrown, { now }] = await Promise.all([thrownBy(host, address, failure).catch(orElse([])), identity(host)]);
   const onset = failure.count > 0 && isRunning ? now - failure.firstAgo - failure.seconds - ONSET_SECONDS : 0;
   const recent = thrown.filter(({ time }) => time >= onset);
+  const here = new Set(ofFailingRoutes(recent, failure).map(({ path }) => path));
   return {
     ...(await namedPeers(host, address, recent)),
-    ownFault: isOwnFault(recent, failure, now),
+    ownShare: ownFault(recent, failure, now),
+    erredElsewhere: (errors: Complaint[]): boolean => errors.length > 0 && !errors.some(({ path }) => here.has(path)),
     erredLater: ([first]: Complaint[]): boolean => first !== undefined && afterOnset(now - first.time, failure),
   };
 }

@@ -46,8 +46,12 @@ export const dependencyFact = factType('Dependency', {
   error: z.string(),
   /** The first of those came when requests were already failing. */
   erredLater: z.boolean(),
+  /** The log puts them all down to routes other than the failing ones. */
+  erredElsewhere: z.boolean(),
   /** Exceptions of the application's own code, which speak of no call or wait, account for the failing requests. */
   ownFault: z.boolean(),
+  /** Such exceptions would account for them, but so would others, and the log does not say which route threw what. */
+  maybeOwnFault: z.boolean(),
 });
 
 export type Dependency = z.infer<typeof dependencyFact>;

@@ -9,6 +9,8 @@ export interface Thrown {
   time: number;
   /** The exceptions that it was raised from, if any. */
   cause?: string;
+  /** The path of the request that it ended, where the log says. */
+  path?: string;
 }
 
 // What a client sent is quoted in an access line, and proves nothing about the application.
@@ -22,6 +24,9 @@ const LIBRARY =
   /site-packages|dist-packages|\/lib\/python|node_modules|node:|^<|\/go\/(src|pkg)\/|\/vendor\/|\bat (java|jdk|sun|javax|jakarta|org\.apache|org\.postgresql|com\.mysql|org\.springframework|com\.zaxxer)\./;
 const PEER_ERROR =
   /refused|ECONN|ETIMEDOUT|timed? ?out|unreachable|no route|reset by peer|resolv|not known|ENOTFOUND|EAI_AGAIN|(could not|can't|cannot|failed to|unable to) connect|Connect(ion)?(Error|Exception)|\b429\b|too many requests|HTTP Error 5|\b5\d\d Server Error/i;
+const TRACEBACK = 'Traceback (most recent call last)';
+// The line before a traceback: gunicorn's workers/base.py, Flask's app.py and Django's core/handlers/exception.py.
+const REQUEST = /(?:Error handling request|Exception on|Internal Server Error:) (?:[A-Z]{3,7} )?(\/[^\s?]*)/;
 const MAX_FRAMES = 40;
 const MAX_CAUSE_CHARACTERS = 1000;
 const ENDING_LINES = 60;
@@ -34,14 +39,16 @@ const causes = (one: string, others = ''): string => `${one} ${others}`.slice(0,
 /** The exceptions in a log, oldest first. If there are none, its lines at error level. */
 export function exceptionsIn(lines: readonly LogLine[]): Thrown[] {
   const thrown: Thrown[] = [];
-  let traceback: Pick<Thrown, 'frame' | 'cause'> | undefined;
+  let traceback: Pick<Thrown, 'frame' | 'cause' | 'path'> | undefined;
   for (const [index, { text, time }] of lines.entries()) {
     if (isAccessLine(text)) continue;
-    if (/Traceback \(most recent call last\)/.test(text)) {
+    if (text.includes(TRACEBACK)) {
       // Python prints a chain's first cause first, and it is the last that the request died of.
-      const chained = /^(During handling|The above exception)/.test(lines[index - 1]?.text ?? '');
-      const cause = chained ? thrown.pop() : undefined;
-      traceback = cause ? { frame: cause.frame, cause: causes(cause.text, cause.cause) } : { frame: '' };
+      const heading = lines[index - 1]?.text ?? '';
+      const cause = /^(During handling|The above exception)/.test(heading) ? thrown.pop() : undefined;
+      traceback = cause
+        ? { frame: cause.frame, cause: causes(cause.text, cause.cause), path: cause.path }
+        : { frame: '', path: isAccessLine(heading) ? undefined : REQUEST.exec(heading)?.[1] };
     } else if (traceback && /^\s/.test(text)) {
       traceback.frame = frameOf(text) || traceback.frame;
     } else if (traceback) {
@@ -50,7 +57,7 @@ export function exceptionsIn(lines: readonly LogLine[]): Thrown[] {
     } else if (text.startsWith('Caused by: ')) {
       const last = thrown.at(-1);
       if (last) last.cause = causes(text, last.cause);
-    } else if (!/^\s/.test(text)) {
+    } else if (!/^\s/.test(text) && !(REQUEST.test(text) && lines[index + 1]?.text.includes(TRACEBACK))) {
       const exception = EXCEPTION.exec(text)?.[1];
       if (exception) thrown.push({ text: exception, frame: firstFrame(lines.slice(index, index + MAX_FRAMES)), time });
     }

@@ -9,7 +9,8 @@ import { defineProbe } from '../probe.js';
 import type { Host } from '../scope.js';
 import { addressIn, blamesPeer, isAccessLine, lastWordsIn } from './exceptions.js';
 import { logsOf } from './logs.js';
-import { thrownBy } from './thrown.js';
+import { isSameRoute, ofFailingRoutes } from './own-fault.js';
+import { type Logged, thrownBy } from './thrown.js';
 
 /** Lines of one kind in a log, in the window. */
 const sightingsFact = factType('Sightings', {
@@ -75,14 +76,18 @@ export const errors = defineProbe({
     peer: z.string(),
     /** The newest exception of each kind. */
     kinds: z.array(z.string()),
+    /** How many other kinds were thrown while the requests failed. */
+    rivals: z.number(),
+    /** Where the log puts it down to routes, and never to the failure's `path`: the last of them. */
+    otherPath: z.string(),
     /** The last line that says anything, and the newest exception if it came at the very end. */
     lastLine: z.string(),
     lastWords: z.string(),
   }),
   async run(host, { address, failure }) {
-    const thrown = await thrownBy(host, address, failure);
+    const thrown = ofFailingRoutes(await thrownBy(host, address, failure), failure);
     const logs = await logsOf(host, address).catch(orElse([]));
-    const kinds = new Map<string, typeof thrown>();
+    const kinds = new Map<string, Logged[]>();
     for (const each of thrown.toSorted((a, b) => a.time - b.time)) {
       const kind =
         each.text
@@ -96,7 +101,7 @@ export const errors = defineProbe({
     }
     // What was thrown only before the requests began to fail is another story.
     const onset = failure.count > 0 ? (await identity(host)).now - failure.firstAgo - 5 : 0;
-    const since = (group: typeof thrown): number => group.filter(({ time }) => time >= onset).length;
+    const since = (group: Logged[]): number => group.filter(({ time }) => time >= onset).length;
     const ranked = [...kinds.values()].reverse().sort((a, b) => since(b) - since(a) || b.length - a.length);
     const newest = ranked[0]?.at(-1);
     const [log] = logs.toSorted((a, b) => (b.lines.at(-1)?.time ?? 0) - (a.lines.at(-1)?.time ?? 0));
@@ -111,6 +116,8 @@ export const errors = defineProbe({
         blamesPeer: blamesPeer(newest?.text ?? ''),
         peer: addressIn(newest?.text ?? ''),
         kinds: ranked.slice(0, 8).map((group) => host.excerpt(group.at(-1)?.text ?? '', 300)),
+        rivals: ranked.slice(1).filter((group) => since(group) > 0).length,
+        otherPath: ranked[0]?.some(({ path = '' }) => isSameRoute(path, failure.path)) ? '' : newest?.path,
         lastLine: host.excerpt(lastLine, 300),
         lastWords: host.excerpt(lastWordsIn(logs.map(({ lines }) => lines)), 300),
       },

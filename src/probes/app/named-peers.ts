@@ -15,11 +15,7 @@ const MAX_COMPLAINTS = 500;
 
 export type Named = Configured & { name: string };
 
-export interface Complaint {
-  address: string;
-  text: string;
-  time: number;
-}
+export type Complaint = Thrown & { address: string };
 
 /** The environment, a `.env` file and the server's settings. They are full of secrets. */
 export const variablesOf = reading(async (host, address: string): Promise<Map<string, string>> => {
@@ -50,7 +46,7 @@ export async function namedPeers(
     ({ text }) => blamesPeer(text) && !declared.some((peer) => peer.address === peerOf(host, text, declared)),
   );
   const settings = [...declared, ...(unplaced.length > 0 ? await namedInCode(host, address, unplaced) : [])];
-  const complaints = recent.map(({ text, time }) => ({ text, time, address: peerOf(host, text, settings) }));
+  const complaints = recent.map((each) => ({ ...each, address: peerOf(host, each.text, settings) }));
   return { settings, complaints: complaints.filter((complaint) => complaint.address !== '') };
 }
 

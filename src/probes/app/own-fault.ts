@@ -1,4 +1,4 @@
-import type { Failure } from '../http/facts.js';
+import { type Failure, MAX_PATHS } from '../http/facts.js';
 import { afterOnset, SLACK_SECONDS } from './coincidence.js';
 import { blamesPeer, type Thrown } from './exceptions.js';
 
@@ -12,22 +12,39 @@ function isOwn({ text, frame, cause = '' }: Thrown): boolean {
   return frame !== '' && ![text, cause].some((said) => blamesPeer(said) || OF_A_CALL.test(said));
 }
 
+/** A proxy may strip a prefix or add one. */
+export const isSameRoute = (a: string, b: string): boolean =>
+  a === b || (Math.min(a.length, b.length) > 1 && (a.endsWith(b) || b.endsWith(a)));
+
+/** Without the exceptions that the log puts down to other routes, provided it puts one down to a failing route. */
+export function ofFailingRoutes<T extends Thrown>(thrown: readonly T[], failure: Failure): readonly T[] {
+  const paths = failure.paths.length > 0 ? failure.paths : [failure.path];
+  const isFailing = ({ path }: Thrown): boolean => path !== undefined && paths.some((each) => isSameRoute(each, path));
+  const allListed = paths.length < MAX_PATHS;
+  return allListed && thrown.some(isFailing) ? thrown.filter((each) => !each.path || isFailing(each)) : thrown;
+}
+
 /**
- * Whether the failures are accounted for by exceptions of the application's own code, which speak of no call or wait.
- * A log seldom says which route threw, so they are matched by number and by time. `now` is on the log's clock.
+ * How far exceptions of the application's own code, which speak of no call or wait, account for the failures: `alone`,
+ * or `also`, where other exceptions would do as well. They are matched by number and by time, since most logs do not
+ * say which route threw. `now` is on the log's clock.
  */
-export function isOwnFault(thrown: readonly Thrown[], failure: Failure, now: number): boolean {
-  if (failure.kind !== 'status' || failure.waited || failure.status < 500) return false;
+export function ownFault(thrown: readonly Thrown[], failure: Failure, now: number): 'alone' | 'also' | 'no' {
+  if (failure.kind !== 'status' || failure.waited || failure.status < 500) return 'no';
   const ago = ({ time }: Thrown): number => now - time;
-  const since = thrown.filter((each) => ago(each) <= failure.firstAgo + failure.seconds + SLACK_SECONDS);
+  const since = ofFailingRoutes(thrown, failure).filter(
+    (each) => ago(each) <= failure.firstAgo + failure.seconds + SLACK_SECONDS,
+  );
   const own = since.filter(isOwn);
   const others = since.filter((each) => !isOwn(each));
 
   const expected = Math.min(failure.count / Math.max(1, failure.peers.length), MOST_EXPECTED);
   const enough = (some: Thrown[]): boolean => some.length * 2 >= expected;
   const toTheEnd = (some: Thrown[]): boolean => some.some((each) => ago(each) <= failure.lastAgo + SLACK_SECONDS);
+  if (!enough(own) || !toTheEnd(own)) return 'no';
   const stray = !enough(others) && !toTheEnd(others);
   // Where several routes fail, a later kind of error may be why some of them do.
-  const later = failure.paths.length === 1 && others.every((each) => afterOnset(ago(each), failure));
-  return enough(own) && toTheEnd(own) && (stray || later);
+  const oneRoute = failure.paths.length === 1;
+  if (stray || (oneRoute && others.every((each) => afterOnset(ago(each), failure)))) return 'alone';
+  return oneRoute ? 'also' : 'no';
 }

@@ -54,6 +54,8 @@ const failureKinds = [
   'status',
 ] as const;
 
+export const MAX_PATHS = 5;
+
 /** Requests that failed in one way on one route, from a log or from whydown's own request. */
 export const failureFact = factType('Failure', {
   /** `abandoned`: the client left first (499). `status`: a 5xx and the like with no reason logged. '': nothing failed. */
@@ -65,7 +67,7 @@ export const failureFact = factType('Failure', {
   /** The commonest request among them, preferring one that whydown can repeat. */
   method: z.string(),
   path: z.string(),
-  /** The few commonest paths among them. Empty for whydown's own request. */
+  /** The commonest paths among them, up to `MAX_PATHS`. Empty for whydown's own request. */
   paths: z.array(z.string()),
   /** whydown can repeat it faithfully: a GET with no query string. Otherwise a success now proves little. */
   repeatable: z.boolean(),

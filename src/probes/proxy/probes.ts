@@ -48,7 +48,8 @@ const traffic = defineProbe({
     const hasEdge = [...host.scope.config.services.values()].some(
       ({ domains, edge }) => edge && domains.includes(domain),
     );
-    const { fact, samples } = summarise(log, symptom, { now, seconds: host.scope.windowSeconds, hasEdge });
+    const { windowSeconds: seconds, askedPath } = host.scope;
+    const { fact, samples } = summarise(log, symptom, { now, seconds, hasEdge, askedPath });
     const brief = (text: string): string => host.excerpt(text, SAMPLE_CHARACTERS);
     const shortened = (failure: Failure): Failure => ({
       ...failure,

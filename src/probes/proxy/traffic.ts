@@ -1,11 +1,10 @@
 import { clusterOf, leftByChoice } from '../edge/abandoned.js';
 import { complete } from '../fact-type.js';
-import { type Failure, type FailureKind, failureFact } from '../http/facts.js';
+import { type Failure, type FailureKind, failureFact, MAX_PATHS } from '../http/facts.js';
 import { IMPACT_BUCKETS, type ImpactFact, type Traffic } from './facts.js';
 import type { LoggedRequest, RequestLog } from './proxy.js';
 
 const MAX_GROUPS = 3;
-const MAX_PATHS = 5;
 const SLOW_SECONDS = 1;
 // A client that leaves sooner than this changed its mind. It was not kept waiting.
 const IMPATIENT_SECONDS = 0.25;
@@ -18,6 +17,7 @@ export interface Window {
   seconds: number;
   /** The service declares a CDN or balancer. */
   hasEdge?: boolean;
+  askedPath?: string;
 }
 
 /** How a request failed, or ''. A client's own mistake, such as a 404, counts only when it is what was asked about. */
@@ -79,8 +79,11 @@ function ranked(
   window: Window,
 ): { failure: Failure; members: LoggedRequest[] }[] {
   const groups = new Map<string, LoggedRequest[]>();
+  // A route that stalls takes others with it, so those stay together. A 500 may be one route's alone.
+  const isAsked = ({ kind, status, path }: LoggedRequest | Failure): boolean =>
+    kind === 'status' && status === 500 && path === window.askedPath;
   for (const request of requests.filter(({ kind }) => kind !== '')) {
-    const key = [request.kind, request.kind === 'status' && request.status, request.pool()].join(' ');
+    const key = [request.kind, request.kind === 'status' && request.status, isAsked(request), request.pool()].join(' ');
     groups.get(key)?.push(request) ?? groups.set(key, [request]);
   }
   const merit = ({ kind, status, waited, count, hidden }: Failure): number => {
@@ -92,7 +95,7 @@ function ranked(
   };
   return [...groups.values()]
     .map((members) => ({ members, failure: failureOf(members, window) }))
-    .sort((a, b) => merit(b.failure) - merit(a.failure) || b.failure.count - a.failure.count)
+    .sort(({ failure: a }, { failure: b }) => merit(b) - merit(a) || +isAsked(b) - +isAsked(a) || b.count - a.count)
     .slice(0, MAX_GROUPS);
 }
 

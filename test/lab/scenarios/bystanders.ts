@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Report } from '../../../src/report/report.js';
+import { frontedHost, nodeApp, nodeServer } from '../blocks/app-servers.js';
 import { timedLogFormat } from '../blocks/nginx.js';
 import { type Stack, stack } from '../blocks/stack.js';
 import type { Lab } from '../lab.js';
@@ -43,6 +45,18 @@ async function stoppedAfterErrors(lab: Lab): Promise<Stack> {
   await servers.postgres.stop();
   return servers;
 }
+
+/** The database is stopped first. Its route fails more often than the one that throws by itself. */
+async function twoFaults(lab: Lab): Promise<Stack> {
+  const { routes } = lab.names;
+  const servers = await stack(lab, { layout: 'db-with-app' });
+  await servers.postgres.stop();
+  await lab.expectStatus(routes.report, 500, { times: 5 });
+  await lab.expectStatus(routes.error, 500, { times: 3 });
+  return servers;
+}
+
+const confidenceIs = (expected: string) => (report: Report) => assert.equal(report.rootCause?.confidence, expected);
 
 export const scenarios: Scenario[] = [
   {
@@ -95,6 +109,55 @@ export const scenarios: Scenario[] = [
       const { db } = await stoppedAfterErrors(lab);
       await lab.expectStatus(lab.names.routes.report, 500, { times: 2 });
       return { words: `500 ${lab.names.domain}`, cause: 'db.down', host: db };
+    },
+  },
+  {
+    name: 'a route that throws is asked about, while another fails on a stopped database',
+    async arrange(lab) {
+      const expected = ownError(lab, await twoFaults(lab), 'db.down');
+      return { ...expected, check: (report) => [expected.check?.(report), confidenceIs('likely')(report)] };
+    },
+  },
+  {
+    name: 'a route that fails on a stopped database is asked about, while another throws',
+    async arrange(lab) {
+      const { db } = await twoFaults(lab);
+      const { domain, routes } = lab.names;
+      return { words: `500 ${domain}${routes.report}`, cause: 'db.down', host: db, check: confidenceIs('confirmed') };
+    },
+  },
+  {
+    name: 'a route that throws is asked about, while another throws something else more often',
+    async arrange(lab) {
+      const { routes } = lab.names;
+      const servers = await stack(lab, { layout: 'one-host', gunicorn: { routes: { [routes.quick]: '1 / 0' } } });
+      await lab.expectStatus(routes.quick, 500, { times: 6 });
+      await lab.expectStatus(routes.error, 500, { times: 3 });
+      return { ...ownError(lab, servers), check: ({ rootCause }) => assert.match(rootCause?.title ?? '', /KeyError/) };
+    },
+  },
+  {
+    name: 'the commonest exception is put down to its own route, when a POST throws it',
+    async arrange(lab) {
+      const { domain, routes } = lab.names;
+      const { app } = await stack(lab, { layout: 'one-host', gunicorn: { routes: { [routes.quick]: '1 / 0' } } });
+      await lab.expectStatus(routes.quick, 500, { times: 6, method: 'POST' });
+      await lab.expectStatus(routes.error, 500, { times: 2 });
+      const mentions = ['ZeroDivisionError', `6 times, on ${routes.quick}; the commonest of 2 kinds`];
+      return { words: `500 ${domain}`, cause: 'app.error', host: app, mentions };
+    },
+  },
+  {
+    name: 'a dead peer is only likely when the log holds a bug as well, and names no routes',
+    async arrange(lab) {
+      const { domain, routes, appPort } = lab.names;
+      const host = await frontedHost(lab);
+      const call = `await new Promise((done, fail) => require('node:net').connect(${appPort + 1}, '127.0.0.1', done).on('error', fail));`;
+      const source = nodeApp({ [routes.error]: 'undefined.total;', [routes.report]: call });
+      await nodeServer(lab, host, source, { env: { RATES_URL: `http://127.0.0.1:${appPort + 1}` } });
+      await lab.expectStatus(routes.error, 500, { times: 3 });
+      await lab.expectStatus(routes.report, 500, { times: 3 });
+      return { words: `500 ${domain}${routes.report}`, cause: 'dependency.down', host, check: confidenceIs('likely') };
     },
   },
 ];

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { afterOnset } from '../../../src/probes/app/coincidence.js';
 import { exceptionsIn, type Thrown } from '../../../src/probes/app/exceptions.js';
-import { isOwnFault } from '../../../src/probes/app/own-fault.js';
+import { ofFailingRoutes, ownFault } from '../../../src/probes/app/own-fault.js';
 import { complete } from '../../../src/probes/fact-type.js';
 import { type Failure, failureFact } from '../../../src/probes/http/facts.js';
 
@@ -15,6 +15,7 @@ const logged = (text: string): Thrown[] =>
 
 const bugs = thrown("KeyError: 'currency'", 60, 40, 20, 5);
 const refused = (...agos: number[]) => thrown('OperationalError: Connection refused', ...agos);
+const on = (path: string | undefined, some: Thrown[]) => some.map((each) => ({ ...each, path }));
 const python = (exception: string) =>
   `Traceback (most recent call last):\n  File "/srv/views.py", line 3, in pay\n${exception}`;
 
@@ -23,9 +24,10 @@ it.each<[string, Thrown[], Partial<Failure>?]>([
   ['a RuntimeError', logged(python('RuntimeError: no rate'))],
   ['beside a stray error of a peer', [...bugs, ...refused(59)]],
   ['beside errors of a peer that began later', [...bugs, ...refused(10, 8, 5)]],
+  ['beside errors of a peer on another route', [...on('/a', bugs), ...on('/b', refused(60, 30, 5))]],
   ["this member's share", bugs, { count: 16, peers: ['a:1', 'b:1', 'c:1', 'd:1'] }],
 ])('exceptions account for the failures: %s', (_, exceptions, changes) => {
-  expect(isOwnFault(exceptions, failure(changes), NOW)).toBe(true);
+  expect(ownFault(exceptions, failure(changes), NOW)).toBe('alone');
 });
 
 it.each<[string, Thrown[], Partial<Failure>?]>([
@@ -34,9 +36,8 @@ it.each<[string, Thrown[], Partial<Failure>?]>([
   ['they stopped before the failures did', thrown('KeyError: 1', 60, 50, 40)],
   ['requests time out', bugs, { waited: true, status: 504 }],
   ['a worker killed for time', logged(python('SystemExit: 1'))],
-  ['errors of a peer from the start', [...bugs, ...refused(60, 30, 5)]],
+  ['they are of another route', [...on('/b', bugs), ...on('/a', refused(60, 30, 5))]],
   ['later errors of a peer, with several routes failing', [...bugs, ...refused(5)], { paths: ['/a', '/b'] }],
-  ['later errors of a peer, since which the route has not worked', [...bugs, ...refused(10, 5)], { workedAgo: 11 }],
   [
     'Python, raised from a timeout',
     logged(`${python('TimeoutError: timed out')}\nDuring handling of the above\n${python('ValueError: no report')}`),
@@ -48,7 +49,39 @@ it.each<[string, Thrown[], Partial<Failure>?]>([
     ),
   ],
 ])('exceptions do not: %s', (_, exceptions, changes) => {
-  expect(isOwnFault(exceptions, failure(changes), NOW)).toBe(false);
+  expect(ownFault(exceptions, failure(changes), NOW)).toBe('no');
+});
+
+it.each<[string, Thrown[], Partial<Failure>?]>([
+  ['errors of a peer from the start', [...bugs, ...refused(60, 30, 5)]],
+  ['later errors of a peer, since which the route has not worked', [...bugs, ...refused(10, 5)], { workedAgo: 11 }],
+  ['errors of a peer on the same route', on('/a', [...bugs, ...refused(60, 30, 5)])],
+])('exceptions do, and so do others: %s', (_, exceptions, changes) => {
+  expect(ownFault(exceptions, failure(changes), NOW)).toBe('also');
+});
+
+it.each([
+  ['gunicorn', '[7] [ERROR] Error handling request /a?b=1', '/a'],
+  ['Flask', 'ERROR in app: Exception on /a/b [POST]', '/a/b'],
+  ['Django', 'Internal Server Error: /a/', '/a/'],
+  ['an access line', '"GET / HTTP/1.1" 200 2 "Exception on /a"', undefined],
+])('the route of a chain of exceptions, after %s', (_, heading, path) => {
+  const text = `${heading}\n${python('KeyError: 1')}\nDuring handling of the above\n${python('ValueError: 2')}`;
+  expect(logged(text).map((each) => each.path)).toEqual([path, path]);
+});
+
+it.each<[string[], (string | undefined)[]]>([
+  [['/a'], ['/a', undefined]],
+  [['/api/b'], ['/b', undefined]],
+  [['/'], ['/', undefined]],
+  [['/renamed'], ['/', '/a', '/b', undefined]],
+  [
+    ['/a', '/2', '/3', '/4', '/5'],
+    ['/', '/a', '/b', undefined],
+  ],
+])('with %j failing, the exceptions of %j count', (paths, kept) => {
+  const all = ['/', '/a', '/b', undefined].flatMap((path) => on(path, refused(5)));
+  expect(ofFailingRoutes(all, failure({ paths })).map(({ path }) => path)).toEqual(kept);
 });
 
 it.each<[string, number, Partial<Failure>, boolean]>([

@@ -32,6 +32,16 @@ test('the culprit and its victims on one upstream are one group, led by a reques
   expect(impact).toMatchObject({ failed: 7, total: 10, firstAgo: 890, buckets: [2, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 5] });
 });
 
+test.each([
+  [500, [['/asked'], ['/other']]],
+  [504, [['/other', '/asked']]],
+])('with a path asked about, %i gives the groups %j', (status, groups) => {
+  const all = [...requests(5, { status, path: '/other' }), ...requests(2, { status, path: '/asked' })];
+  const log = { requests: all, counted: true, sampled: false, commands: [], missing: [] };
+  const { failures } = summarise(log, '', { now: NOW, seconds: 900, askedPath: '/asked' }).fact;
+  expect(failures.map(({ paths }) => paths)).toEqual(groups);
+});
+
 test('what fits the symptom comes first, and what a retry hid comes last and fails nobody', () => {
   const { failures, impact } = traffic(
     '504',
