@@ -6,10 +6,11 @@ steps:
 let:
   d: dependency
   commits: activity.awaitingReplica.filter(s, s.seconds >= enough && !d.ownFault)
-  behind: activity.replica.standby && (activity.replica.lag >= 10 || activity.replica.paused)
+  behind: activity.replica.standby && (activity.replica.lag >= 10 || activity.replica.paused || activity.replica.detached)
   # Old data makes a request fail or poll. It does not make a statement slow.
   reads: d.usedByRequest && !activity.running.exists(s, s.seconds >= enough)
-  lagging: "'The replica at ' + d.address + ' is ' + (activity.replica.lag > 0 ? span(activity.replica.lag) + ' ' : '') + 'behind'"
+  howFar: "activity.replica.lag > 0 ? span(activity.replica.lag) + ' behind' : 'behind'"
+  lagging: "'The replica at ' + d.address + ' is ' + (activity.replica.detached ? 'not connected to its primary' : howFar)"
 findings:
   - cause: db.replica-lag
     about: The application's commits wait for a synchronous replica
@@ -26,7 +27,7 @@ findings:
         title: "Empty synchronous_standby_names and reload. Commits are then lost if this server is"
 
   - cause: db.replica-lag
-    about: The failing route reads from a replica whose replay is paused or behind
+    about: The failing route reads from a replica that is behind, paused or cut off from its primary
     when: behind && reads
     label: replica lag
     title: "{{ lagging }}{{ activity.replica.paused ? ', as its replay is paused' : '' }}, and {{ failure.path }} reads from it"
@@ -36,7 +37,9 @@ findings:
         title: Resume replay, unless someone paused it to recover data
         command: "{{ activity.replica.resumeSql }}"
         database: "{{ activity.database }}"
-      - when: "!activity.replica.paused"
+      - when: activity.replica.detached
+        title: Reconnect it to its primary. Its log says why that fails, such as a refused login or log files that are gone
+      - when: "!activity.replica.paused && !activity.replica.detached"
         title: Find what holds replay back, such as a long query on the replica, a set delay or a slow disk
       - { kind: mitigation, title: Send these reads to the primary }
 

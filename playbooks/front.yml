@@ -6,6 +6,8 @@ steps:
   traffic: { probe: proxy.traffic, optional: true }
   # Begun here, so that it does not wait for the walk.
   served: { probe: tls.certificate, when: secure, with: { call: "{{ site.call }}" }, optional: true }
+  state: { probe: proxy.state, when: site.running && port == 0 && size(entry.causes) == 0 && !reachesProxy, optional: true }
+  terminator: { probe: proxy.tlsFront, when: state.plainOnly, optional: true }
   aws: { probe: cloud.settings, when: edge != '' }
   balancer:
     probe: cloud.balancer
@@ -60,6 +62,8 @@ let:
        'log': 'ELB-HealthChecker/', 'setting': 'idle_timeout.timeout_seconds'}
     ]
   secure: site.running && site.call.scheme == 'https'
+  # An edge makes up a 502, a 503 or a 52x for an origin that it cannot reach.
+  reachesProxy: "!(symptom in ['down', 'tls', 'timeout', '', '521', '522', '523'] || edge != '' && symptom in ['502', '503', '5xx'])"
   failures: "answered.traffic ? traffic.failures : []"
   abandoned: failures.filter(f, f.kind == 'abandoned')
   cut: abandoned[0]
@@ -88,6 +92,10 @@ follow:
     with: { call: "{{ site.call }}" }
   - playbook: entry
     name: entry
+  - playbook: proxy-process
+    when: terminator.stopped
+    doubt: "true"
+    with: { port: 443 }
   - playbook: cloud-balancer
     when: aws.loadBalancer != '' && !entry.explained && !certificate.explained && !(answered.finishes && finishes)
     with: { host: "{{ aws.via }}", loadBalancer: "{{ aws.loadBalancer }}", targetGroup: "{{ aws.targetGroup }}" }
@@ -121,6 +129,11 @@ findings:
           In {{ name != '' ? name : 'whatever calls ' + host }}, raise {{ setting }}{{ finishes
             ? ' to ' + span(ceil(direct.seconds * 2)) : '' }}, and keep it above the proxy's own limit
       - title: Make {{ cut.path }} answer sooner, or have it start a background job that the client polls
+notChecked:
+  - when: terminator.doubt.what != ''
+    what: "{{ terminator.doubt.what }}"
+    because: "{{ terminator.doubt.because }}"
+    remedy: "{{ terminator.doubt.remedy }}"
 limits:
   - when: rung > 0
     name: "{{ name != '' ? name : 'caller' }}{{ measured > 0 ? ' (from the 499s)' : stated > 0 ? '' : ' (its default)' }}"

@@ -90,7 +90,14 @@ export const activityFact = factType('Activity', {
   holders: z.array(z.object({ who: z.string(), state: z.string(), count: z.number(), endSql: z.string() })),
   /** For the application's user, or 0. */
   statementTimeout: z.number(),
-  replica: z.object({ standby: z.boolean(), paused: z.boolean(), lag: z.number(), resumeSql: z.string() }),
+  replica: z.object({
+    standby: z.boolean(),
+    paused: z.boolean(),
+    /** It is set to stream from a primary and is not connected to it, so it cannot know its lag. */
+    detached: z.boolean(),
+    lag: z.number(),
+    resumeSql: z.string(),
+  }),
   /** Where to run a fix that needs no particular database. */
   database: z.string(),
 });

@@ -24,6 +24,7 @@ export interface View {
 /** A server's sessions from one application's point of view, and the lines that show it. */
 export function summarise(snapshot: Snapshot, view: View): { fact: Partial<Activity>; lines: string[] } {
   const { sessions, replica } = snapshot;
+  const standing = replica.detached ? 'not connected to its primary' : `${formatDuration(replica.lag)} behind`;
   const { statements, dependency, ties } = view;
   const mine = sessions.filter(({ pid }) => ties.get(pid));
   const others = sessions.filter(({ pid, client }) => !ties.get(pid) && client !== '');
@@ -76,7 +77,7 @@ export function summarise(snapshot: Snapshot, view: View): { fact: Partial<Activ
     },
     lines: [
       ...[...shown].slice(0, LINES_OF_EVIDENCE).map((session) => describe(session, view)),
-      ...(replica.standby ? [`standby, ${formatDuration(replica.lag)} behind${replica.paused ? ', paused' : ''}`] : []),
+      ...(replica.standby ? [`standby, ${standing}${replica.paused ? ', paused' : ''}`] : []),
       `sessions: ${holders.map(({ count, state, who }) => `${count} ${state} of ${who}`).join('; ') || 'none'}`,
     ],
   };

@@ -196,10 +196,11 @@ function clientOf(host: string): string {
 function replicaIn(output: string, readOnly: boolean): Snapshot['replica'] {
   const status = output.split(/^replica\n/m)[1];
   const values = readOnly && status ? status.split('\t') : undefined;
-  const [sqlRunning, behind] = [values?.[11], values?.[32]];
+  const [ioRunning = 'Yes', sqlRunning, behind] = [values?.[10], values?.[11], values?.[32]];
   const paused = sqlRunning === 'No';
+  const detached = ioRunning !== 'Yes' && !paused;
   // A stopped replica does not say how far behind it is.
-  return { standby: values !== undefined, paused, lag: Number(behind) || 0, resumeSql: 'START REPLICA;' };
+  return { standby: values !== undefined, paused, detached, lag: Number(behind) || 0, resumeSql: 'START REPLICA;' };
 }
 
 export async function glimpses(store: Store, count: number, pauseSeconds: number): Promise<Glimpse[]> {

@@ -49,7 +49,9 @@ ${rows(
 ${rows(
   'standby',
   `SELECT pg_is_wal_replay_paused() AS paused, CASE WHEN pg_last_wal_receive_lsn() > pg_last_wal_replay_lsn()
-     THEN ${since('coalesce(pg_last_xact_replay_timestamp(), pg_postmaster_start_time())')} ELSE 0 END AS lag
+     THEN ${since('coalesce(pg_last_xact_replay_timestamp(), pg_postmaster_start_time())')} ELSE 0 END AS lag,
+     EXISTS (SELECT FROM pg_settings WHERE name = 'primary_conninfo' AND setting <> '') AND NOT EXISTS (
+       SELECT FROM pg_stat_activity WHERE backend_type = 'walreceiver' AND coalesce(wait_event, '') !~* 'connect') AS detached
    WHERE pg_is_in_recovery()`,
 )}
 SELECT format($$${rows(
@@ -104,7 +106,7 @@ function parseSnapshot(output: string): Snapshot {
   const reserved = number('superuser_reserved_connections') + number('reserved_connections');
   const setting = `max_connections = ${settings.max_connections}${reserved > 0 ? `, less ${reserved} reserved` : ''}`;
   const timeouts = jsonRows<{ user: string; database: string; value: string }>(output, 'timeout');
-  const [standby] = jsonRows<{ paused: boolean; lag: number }>(output, 'standby');
+  const [standby] = jsonRows<{ paused: boolean; lag: number; detached: boolean }>(output, 'standby');
   return {
     sessions: jsonRows<SessionRow>(output, 'session')
       .filter(({ type }) => type !== 'parallel worker' && type !== 'walsender')
@@ -122,6 +124,8 @@ function parseSnapshot(output: string): Snapshot {
       standby: standby !== undefined,
       paused: standby?.paused ?? false,
       lag: standby?.lag ?? 0,
+      // A standby opens no stream until it has replayed what it holds.
+      detached: standby?.detached === true && standby.lag === 0,
       resumeSql: 'SELECT pg_wal_replay_resume();',
     },
     onRecord: jsonRows<Snapshot['onRecord'][number]>(output, 'record').map((row) => ({ ...row, cut: false })),

@@ -12,7 +12,7 @@ export interface Candidate {
   site: Site;
 }
 
-const portOf = ({ call }: Site): number => splitAddress(call.address).port;
+export const portOf = ({ call }: Site): number => splitAddress(call.address).port;
 
 export const isOnWebPort = (site: Site): boolean => [80, 443].includes(portOf(site));
 

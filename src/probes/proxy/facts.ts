@@ -185,6 +185,8 @@ export const stateFact = factType('ProxyState', {
   /** Something listens where the config says the site is served, and its program if that is not the proxy. */
   listening: z.boolean(),
   holder: z.string(),
+  /** It runs on port 80, and nothing on its host listens on 443. */
+  plainOnly: z.boolean(),
   /** The verdict of its own config test. Both are false when the test could not be run. */
   valid: z.boolean(),
   invalid: z.boolean(),

@@ -19,25 +19,46 @@ import type { ProxiedSite, ProxyKind } from './proxy.js';
 // A kind that is built on another comes before it.
 const KINDS: ProxyKind[] = [kong, nginx, envoy, traefik, apache, caddy, haproxy];
 
+type Finding = Promise<ProxiedSite | undefined> | undefined;
+
+async function liveKinds(host: Host): Promise<ProxyKind[]> {
+  const names = [...new Set((await processes(host)).map(({ name }) => name))];
+  return KINDS.filter(({ process }) => !process || names.some((name) => process.test(name)));
+}
+
+/** Why any could not be read is added to `problems`. */
+async function candidatesOf(finds: Finding[], problems: unknown[] = []): Promise<Candidate[]> {
+  const results = await Promise.allSettled(
+    finds.map(async (finding) => {
+      const found = await finding;
+      return found ? [{ found, site: complete(siteFact, (await found.site()).fact) }] : [];
+    }),
+  );
+  problems.push(...results.flatMap((result) => (result.status === 'rejected' ? [result.reason] : [])));
+  return results.flatMap((result) => (result.status === 'fulfilled' ? result.value : []));
+}
+
+/** The proxies that would take the domain, and do not run. The likeliest first. */
+export async function stoppedProxies(host: Host, domain: string): Promise<Candidate[]> {
+  const live = await liveKinds(host);
+  const all = await candidatesOf(
+    KINDS.map((kind) => (live.includes(kind) ? kind.findStopped?.(host, domain) : kind.find(host, domain, 0))),
+  );
+  return byMerit(
+    all.filter(({ site }) => !site.running),
+    merits,
+  );
+}
+
 /**
  * The proxy that takes a domain on a host; of a chain, the outermost. Kinds that have no process are looked for only
  * when the one that runs is not on the port asked for, or with none asked for, on 80 or 443.
  * Port -1 asks for the one that another reaches through a Unix socket.
  */
 const siteOnHost = reading(async (host, domain: string, port: number): Promise<ProxiedSite> => {
-  const names = [...new Set((await processes(host)).map(({ name }) => name))];
-  const live = KINDS.filter(({ process }) => !process || names.some((name) => process.test(name)));
+  const live = await liveKinds(host);
   const problems: unknown[] = [];
-  const ask = async (finds: (Promise<ProxiedSite | undefined> | undefined)[]): Promise<Candidate[]> => {
-    const results = await Promise.allSettled(
-      finds.map(async (finding) => {
-        const found = await finding;
-        return found ? [{ found, site: complete(siteFact, (await found.site()).fact) }] : [];
-      }),
-    );
-    problems.push(...results.flatMap((result) => (result.status === 'rejected' ? [result.reason] : [])));
-    return results.flatMap((result) => (result.status === 'fulfilled' ? result.value : []));
-  };
+  const ask = (finds: Finding[]): Promise<Candidate[]> => candidatesOf(finds, problems);
 
   const find = (kind: ProxyKind) => kind.find(host, domain, Math.max(0, port));
   const choose = async (candidates: Candidate[]): Promise<Candidate | undefined> => {
@@ -52,19 +73,8 @@ const siteOnHost = reading(async (host, domain: string, port: number): Promise<P
   const idle = KINDS.filter((kind) => !live.includes(kind));
   if (!candidates.some(({ site }) => site.running)) candidates.push(...(await ask(idle.map(find))));
   const best = await choose(candidates);
-  if (best?.site.running && port === 0 && !isOnWebPort(best.site)) {
-    const stopped = await ask(
-      KINDS.map((kind) => (idle.includes(kind) ? find(kind) : kind.findStopped?.(host, domain))),
-    );
-    return entryBefore(
-      host,
-      best,
-      byMerit(
-        stopped.filter(({ site }) => !site.running),
-        merits,
-      ),
-    );
-  }
+  if (best?.site.running && port === 0 && !isOnWebPort(best.site))
+    return entryBefore(host, best, await stoppedProxies(host, domain));
   if (best) return best.found;
   throw (
     problems[0] ??
@@ -77,8 +87,7 @@ const siteOnHost = reading(async (host, domain: string, port: number): Promise<P
 
 /** The names of each site of the proxies that run on a host. */
 export async function domainsServed(host: Host): Promise<string[][]> {
-  const running = await processes(host);
-  const live = KINDS.filter(({ process }) => !process || running.some(({ name }) => process.test(name)));
+  const live = await liveKinds(host);
   return (await Promise.all(live.map((kind) => kind.domains?.(host).catch(orElse([])) ?? []))).flat();
 }
 

@@ -10,6 +10,7 @@ import { findSite } from './find-site.js';
 import { check } from './health-check.js';
 import type { ProxiedSite, RequestLog } from './proxy.js';
 import { strangerProbes } from './stranger.js';
+import { isPlainOnly, tlsFront } from './tls-front.js';
 import { summarise, withoutOwn } from './traffic.js';
 
 const SAMPLE_CHARACTERS = 500;
@@ -127,7 +128,11 @@ const state = defineProbe({
   what: "the proxy's process",
   input: z.object(where),
   fact: stateFact,
-  run: async (host, { domain, port }) => (await findSite(host, domain, port)).state(),
+  async run(host, { domain, port }) {
+    const found = await findSite(host, domain, port);
+    const [answer, plainOnly] = await Promise.all([found.state(), isPlainOnly(host, found)]);
+    return { ...answer, fact: { ...answer.fact, plainOnly } };
+  },
 });
 
 export const proxyProbes: Probe[] = [
@@ -140,5 +145,6 @@ export const proxyProbes: Probe[] = [
   access,
   check,
   passedOn,
+  tlsFront,
   ...strangerProbes,
 ];

@@ -93,21 +93,26 @@ export const scenarios: Scenario[] = [
       return expecting(lab, 500, 'db.connections-exhausted', { host, mentions: ['max_connections = 10', '10 of 10'] });
     },
   },
-  {
-    name: 'reads from a replica that is stopped',
-    async arrange(lab) {
-      const { routes, rowTable } = lab.names;
-      const body = `query("SELECT balance FROM ${rowTable} WHERE id = 101")[0]`;
-      const { host, sql } = await mysqlStack(lab, {
-        settings: { read_only: 1, server_id: 2 },
-        more: { [routes.update]: body },
-        patient: true,
-      });
-      await sql(`CHANGE MASTER TO MASTER_HOST = '${lab.address(200)}'`);
-      await lab.expectStatus(routes.update, 500, { times: 2 });
-      return expecting(lab, 500, 'db.replica-lag', { host, mentions: ['START REPLICA'] });
-    },
-  },
+  ...[
+    { state: 'is stopped', next: '', mention: 'START REPLICA' },
+    { state: 'cannot reach its primary', next: 'START SLAVE', mention: 'not connected to its primary' },
+  ].map(
+    ({ state, next, mention }): Scenario => ({
+      name: `reads from a replica that ${state}`,
+      async arrange(lab) {
+        const { routes, rowTable } = lab.names;
+        const body = `query("SELECT balance FROM ${rowTable} WHERE id = 101")[0]`;
+        const { host, sql } = await mysqlStack(lab, {
+          settings: { read_only: 1, server_id: 2 },
+          more: { [routes.update]: body },
+          patient: true,
+        });
+        await sql(`CHANGE MASTER TO MASTER_HOST = '${lab.address(200)}'; ${next}`);
+        await lab.expectStatus(routes.update, 500, { times: 2 });
+        return expecting(lab, 500, 'db.replica-lag', { host, mentions: [mention] });
+      },
+    }),
+  ),
   {
     name: 'server shut down',
     async arrange(lab) {

@@ -28,6 +28,23 @@ async function behindPgbouncer(lab: Lab, settings: Record<string, string | numbe
   return { server, pooler, databaseUrl };
 }
 
+/** The report route fails until row 101 has reached the replica. */
+async function readsFromReplica(lab: Lab) {
+  const { routes, rowTable } = lab.names;
+  const [db, standby] = await Promise.all([lab.host('db'), lab.host('replica')]);
+  const primary = await postgres(lab, db, { settings: { max_standby_streaming_delay: -1 } });
+  const replica = await primary.replicateTo(standby);
+  const body = `query("SELECT balance FROM ${rowTable} WHERE id = 101")[0]`;
+  const { app } = await webStack(lab, {
+    layout: 'one-host',
+    nginx,
+    gunicorn: { databaseUrl: replica.url, routes: { [routes.report]: body } },
+  });
+  // A standby gets its roles by replay, so the account must be older than the pause.
+  if (wantsLeastAccount()) await useLeastAccount(lab);
+  return { primary, replica, standby, app };
+}
+
 export const locksAndLimits: Scenario[] = [
   {
     name: 'table locked by a migration that was never committed',
@@ -105,17 +122,7 @@ export const locksAndLimits: Scenario[] = [
     name: 'reads from a replica whose replay is paused',
     async arrange(lab) {
       const { routes, domain, rowTable } = lab.names;
-      const [db, standby] = await Promise.all([lab.host('db'), lab.host('replica')]);
-      const primary = await postgres(lab, db, { settings: { max_standby_streaming_delay: -1 } });
-      const replica = await primary.replicateTo(standby);
-      const body = `query("SELECT balance FROM ${rowTable} WHERE id = 101")[0]`;
-      await webStack(lab, {
-        layout: 'one-host',
-        nginx,
-        gunicorn: { databaseUrl: replica.url, routes: { [routes.report]: body } },
-      });
-      // A standby gets its roles by replay, so the account must be older than the pause.
-      if (wantsLeastAccount()) await useLeastAccount(lab);
+      const { primary, replica, standby } = await readsFromReplica(lab);
       await replica.sql('SELECT pg_wal_replay_pause()');
       await lab.until(
         async () => (await replica.sql('SELECT pg_get_wal_replay_pause_state()')) === 'paused',
@@ -129,6 +136,37 @@ export const locksAndLimits: Scenario[] = [
         host: standby,
         mentions: ['paused'],
         fixed: () => lab.untilStatus(routes.report, 200),
+      };
+    },
+  },
+  {
+    name: 'reads from a replica that its primary no longer admits',
+    async arrange(lab) {
+      const { routes, domain, rowTable } = lab.names;
+      const { primary, standby } = await readsFromReplica(lab);
+      await primary.host.sh(`sed -i '/^host replication/d' ${await primary.sql('SHOW hba_file')}`);
+      await primary.sql('SELECT pg_reload_conf(), pg_sleep(0.3)');
+      await primary.sql('SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_replication');
+      await primary.sql(`INSERT INTO ${rowTable} VALUES (101, 5)`);
+      await lab.expectStatus(routes.report, 500, { times: 3 });
+      return {
+        words: `500 ${domain}`,
+        cause: 'db.replica-lag',
+        host: standby,
+        mentions: ['not connected to its primary'],
+      };
+    },
+  },
+  {
+    name: "a route's own error is not put down to a replica that keeps up",
+    async arrange(lab) {
+      const { app } = await readsFromReplica(lab);
+      await lab.expectStatus(lab.names.routes.report, 500, { times: 3 });
+      return {
+        words: `500 ${lab.names.domain}`,
+        cause: 'app.error',
+        host: app,
+        check: ({ alsoSeen }) => assert.ok(!alsoSeen.some(({ cause }) => cause === 'db.replica-lag')),
       };
     },
   },

@@ -10,6 +10,14 @@ async function inner(lab: Lab, entry: boolean) {
   return { port, ...(await webStack(lab, { nginx: { port, entry } })) };
 }
 
+/** A working nginx on port 80, and a stopped HAProxy that would forward 443 to this port. */
+async function stoppedOn443(lab: Lab, port: number) {
+  const servers = await webStack(lab);
+  await (await haproxy(lab, servers.web, { servers: [`127.0.0.1:${port}`], port: 443, entry: false })).stop();
+  await lab.expectStatus('/', 200, { times: 3 });
+  return servers;
+}
+
 export const scenarios: Scenario[] = [
   {
     name: 'HAProxy is down before an nginx that listens on every address',
@@ -56,6 +64,28 @@ export const scenarios: Scenario[] = [
       await app.daemon(`socat -u TCP:${web.address}:${port} /dev/null`);
       await lab.expectStatus('/', 200, { times: 3 });
       return { words: `502 ${lab.names.domain}`, status: 'inconclusive', mentions: ['should enter through HAProxy'] };
+    },
+  },
+  {
+    name: 'HAProxy is down on 443 before an nginx on 80',
+    async arrange(lab) {
+      const { web } = await stoppedOn443(lab, 80);
+      return { words: `down ${lab.names.domain}`, cause: 'proxy.down', host: web, mentions: ['HAProxy', 'port 443'] };
+    },
+  },
+  {
+    name: 'healthy on 80, beside a stopped HAProxy on 443 with another upstream',
+    async arrange(lab) {
+      await stoppedOn443(lab, lab.draw.port());
+      return { words: `down ${lab.names.domain}`, status: 'healthy', mentions: ['through nginx'] };
+    },
+  },
+  {
+    name: 'a stopped HAProxy on 443 is only a doubt while other hosts are connected to port 80',
+    async arrange(lab) {
+      const { web, app } = await stoppedOn443(lab, 80);
+      await app.daemon(`socat -u TCP:${web.address}:80 /dev/null`);
+      return { words: `down ${lab.names.domain}`, status: 'inconclusive', mentions: ['should enter through HAProxy'] };
     },
   },
 ];
