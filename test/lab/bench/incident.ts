@@ -1,5 +1,5 @@
 import { setTimeout as pause } from 'node:timers/promises';
-import { serveInLab } from '../../stand-ins/bot-process.js';
+import { type BotProcess, serveInLab } from '../../stand-ins/bot-process.js';
 import { Slack } from '../../stand-ins/slack.js';
 import { webStack } from '../blocks/stack.js';
 import type { Host } from '../host.js';
@@ -15,10 +15,10 @@ export const VERDICT = 'slow query on db-1';
 export const PACE = { restMs: 2500 };
 const ROUND_TRIP_MS = 80;
 
-export async function botIn(lab: Lab): Promise<{ slack: Slack; pid: number }> {
+export async function botIn(lab: Lab, env = {}): Promise<{ slack: Slack } & BotProcess> {
   const slack = await new Slack().start();
   lab.onStop(() => slack.stop());
-  return { slack, pid: (await serveInLab(lab, slack.env())).pid };
+  return { slack, ...(await serveInLab(lab, { ...slack.env(), ...env })) };
 }
 
 /** The incident, with users who keep coming for as long as a benchmark lasts. */
