@@ -1,4 +1,5 @@
-import { addressIn, blamesPeer, exceptionsIn, lastWordsIn } from '../../src/probes/app/exceptions.js';
+import { exceptionsIn, lastWordsIn } from '../../src/probes/app/exceptions.js';
+import { addressIn, blamesPeer } from '../../src/probes/app/peer-errors.js';
 import { repeatsOfLast, runsIn } from '../../src/probes/app/runs.js';
 import { timeIn } from '../../src/probes/host/log-time.js';
 import { parseKills } from '../../src/probes/machine/oom.js';
@@ -70,6 +71,10 @@ fuzz(
     'panic serving 192.0.2.9:1: dial tcp db.internal:5432: i/o timeout\nmain.f()\n\t/srv/a.go:12',
     "[04-Mar-2026 12:00:00 UTC] PHP Fatal error: Uncaught PDOException: ('db', 3306) refused in /srv/a.php on line 3",
     '[2026-03-04 12:00:00 +0000] [7] [INFO] Listening at: http://0.0.0.0:8000 (7)\n[7] [ERROR] Worker failed\nHandling signal: term',
+    '{"level":50,"time":1772625600250,"req":{"url":"/a","user-agent":"b"},"err":{"stack":"Error: a\\n    at f (/a.js:1:1)\\ncaused by: Error: refused"}}',
+    'time=1 level=error msg="a \\"b\\"" err="dial tcp 192.0.2.3:1: refused"',
+    'Shop::Sorry (later):\nCauses:\nErrno::ECONNREFUSED (a)\napp/a.rb:5:in \'b\'\n1 - A::B - c:\nRack app ("GET /a"): #<KeyError: a>',
+    'fail: A[1]\n      System.FormatException (0x1): a\n       ---> B.Exception: timed out\n         at A.B() in /a.cs:line 8',
     'Started shop.service\nStopping shop.service\nWed Mar  4 12:00:00 2026 "GET /a HTTP/1.1" 200',
   ],
 );

@@ -7,9 +7,10 @@ import type { LogLine } from '../host/log-file.js';
 import { failureFact } from '../http/facts.js';
 import { defineProbe } from '../probe.js';
 import type { Host } from '../scope.js';
-import { addressIn, blamesPeer, isAccessLine, lastWordsIn } from './exceptions.js';
+import { isAccessLine, lastWordsIn } from './exceptions.js';
 import { logsOf } from './logs.js';
 import { isSameRoute, ofFailingRoutes } from './own-fault.js';
+import { addressIn, blamesPeer } from './peer-errors.js';
 import { type Logged, thrownBy } from './thrown.js';
 
 /** Lines of one kind in a log, in the window. */
@@ -107,8 +108,9 @@ export const errors = defineProbe({
     const [log] = logs.toSorted((a, b) => (b.lines.at(-1)?.time ?? 0) - (a.lines.at(-1)?.time ?? 0));
     const ending = log?.lines.filter(({ text }) => !isAccessLine(text)).slice(-40) ?? [];
     const lastLine = ending.at(-1)?.text.trim() ?? '';
-    const at = newest?.lines.findLastIndex(({ text }) => text.includes(newest.text)) ?? -1;
-    const context = newest ? newest.lines.slice(Math.max(0, at - 4), at + 3) : ending.slice(-6);
+    // Lines of JSON are long, and each says all that it has to.
+    const [above, below] = newest?.lines[newest.at]?.text.startsWith('{') ? [0, 1] : [4, 3];
+    const context = newest ? newest.lines.slice(Math.max(0, newest.at - above), newest.at + below) : ending.slice(-6);
     return {
       fact: {
         ...(await sightings(host, ranked[0] ?? [])),
@@ -117,7 +119,9 @@ export const errors = defineProbe({
         peer: addressIn(newest?.text ?? ''),
         kinds: ranked.slice(0, 8).map((group) => host.excerpt(group.at(-1)?.text ?? '', 300)),
         rivals: ranked.slice(1).filter((group) => since(group) > 0).length,
-        otherPath: ranked[0]?.some(({ path = '' }) => isSameRoute(path, failure.path)) ? '' : newest?.path,
+        otherPath: ranked[0]?.some(({ path = '' }) => isSameRoute(path, failure.path))
+          ? ''
+          : host.excerpt(newest?.path ?? '', 200),
         lastLine: host.excerpt(lastLine, 300),
         lastWords: host.excerpt(lastWordsIn(logs.map(({ lines }) => lines)), 300),
       },

@@ -7,14 +7,17 @@ import { processDetails } from '../host/process-details.js';
 import { type Host, reading } from '../scope.js';
 import { type Application, application } from './application.js';
 import { type Launcher, launcherOf } from './launchers.js';
+import { epochIn } from './log-record.js';
 import { traces } from './traces.js';
 
 const MAX_FILES = 5;
 const LOG_NAME = /\.(log|out|err)$|^\/var\/log\/|\/logs?\//;
 
 // A date further into a line is more likely data than the time of the line.
-const timeOfLine = (line: string, utcOffset: number): number | undefined =>
-  /^\s/.test(line) ? undefined : timeIn(line.startsWith('{') ? line : line.slice(0, 120), utcOffset);
+function timeOfLine(line: string, utcOffset: number): number | undefined {
+  if (line.startsWith('{')) return epochIn(line) ?? timeIn(line, utcOffset);
+  return /^\s/.test(line) ? undefined : timeIn(line.slice(0, 120), utcOffset);
+}
 
 export const isDated = ({ command }: Log, { text }: LogLine): boolean =>
   command.startsWith('journalctl') || timeOfLine(text, 0) !== undefined;

@@ -5,9 +5,10 @@ import { sockets } from '../host/sockets.js';
 import { isIp, joinAddress, splitAddress } from '../net/address.js';
 import { type Host, reading } from '../scope.js';
 import { type Configured, configuredPeers, parseDotEnv } from './configured.js';
-import { addressIn, blamesPeer, type Thrown } from './exceptions.js';
+import type { Thrown } from './exceptions.js';
 import { hardCodedPeers } from './hard-coded.js';
 import { running } from './logs.js';
+import { addressIn, blamesPeer } from './peer-errors.js';
 import { fileOf, sourceLines } from './sources.js';
 
 const MAX_PEERS = 16;

@@ -1,6 +1,7 @@
 import { type Failure, MAX_PATHS } from '../http/facts.js';
 import { afterOnset, SLACK_SECONDS } from './coincidence.js';
-import { blamesPeer, type Thrown } from './exceptions.js';
+import type { Thrown } from './exceptions.js';
+import { blamesPeer } from './peer-errors.js';
 
 // Only the end of a long log is read.
 const MOST_EXPECTED = 200;

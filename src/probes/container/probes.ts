@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import { orElse } from '../../remote/cannot-check.js';
 import { sh } from '../../remote/script.js';
-import { addressIn, blamesPeer, lastWordsIn } from '../app/exceptions.js';
+import { lastWordsIn } from '../app/exceptions.js';
+import { addressIn, blamesPeer } from '../app/peer-errors.js';
 import { factType } from '../fact-type.js';
 import { ago, type Identity, identity } from '../host/identity.js';
 import { processes } from '../host/processes.js';

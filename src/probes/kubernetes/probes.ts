@@ -1,5 +1,6 @@
 import { z } from 'zod';
-import { addressIn, blamesPeer, exceptionsIn, lastWordsIn } from '../app/exceptions.js';
+import { exceptionsIn, lastWordsIn } from '../app/exceptions.js';
+import { addressIn, blamesPeer } from '../app/peer-errors.js';
 import { ago, identity } from '../host/identity.js';
 import { defineProbe, type Probe } from '../probe.js';
 import { trafficFact } from '../proxy/facts.js';

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { addressIn, blamesPeer, exceptionsIn, lastWordsIn } from '../../../src/probes/app/exceptions.js';
+import { exceptionsIn, lastWordsIn } from '../../../src/probes/app/exceptions.js';
+import { addressIn, blamesPeer } from '../../../src/probes/app/peer-errors.js';
 
 const seeded = { seed: 3, numRuns: 200 };
 const log = (text: string, time = 0) => text.split('\n').map((line) => ({ text: line, time }));
