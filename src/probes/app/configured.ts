@@ -16,14 +16,24 @@ export interface Configured {
 const NOT_A_PEER =
   /^(PUBLIC|SITE|APP|BASE|ROOT|SERVER|NEXTAUTH|FRONTEND|HTTP|FLASK_RUN|UVICORN|BIND|LISTEN)_(URL|HOST)$|^NO_PROXY$|ALLOWED|CORS|ORIGIN|REDIRECT|CALLBACK|SENTRY|STATSD|OTEL|DOCKER|NPM|PIP_|DBUS|^SUPERVISOR_|^PM2?_/i;
 const URL_FORM =
-  /^(?:jdbc:)?([a-z][a-z\d+]*):\/\/(?:([^:/@]*)(?::[^/]*)?@)?(\[[\da-f:]+\]|[\w.%-]*)(?::(\d+))?[^/?]*(?:\/([^?;]*))?(?:\?(.*))?/i;
+  /^(?:jdbc:|r2dbc:)?([a-z][a-z\d+]*):\/\/(?:([^:/@]*)(?::[^/]*)?@)?(\[[\da-f:]+\]|[\w.%-]*)(?::(\d+))?[^/?]*(?:\/([^?;]*))?(?:\?(.*))?/i;
+const TLS_PORTS = new Map([
+  ['amqps', '5671'],
+  ['smtps', '465'],
+]);
 const POSTGRES_SOCKETS = '/var/run/postgresql';
 
-/** The peers in environment variables: URLs, libpq's `host=… port=…`, `X_HOST` with `X_PORT`, and `host:port`. */
+/** The peers in environment variables: URLs, drivers' connection strings, `X_HOST` with `X_PORT`, and `host:port`. */
 export function configuredPeers(variables: ReadonlyMap<string, string>): Configured[] {
   return [...variables].flatMap(([variable, value]) => {
-    if (NOT_A_PEER.test(variable)) return [];
-    const parts = fromUrl(value) ?? fromKeywords(value) ?? fromSiblings(variable, value, variables);
+    // A name with `+srv` has no address of its own, and must not pass for one that fails to resolve.
+    if (NOT_A_PEER.test(variable) || /^\w+\+srv:/.test(value)) return [];
+    const parts =
+      fromUrl(value) ??
+      fromGo(value) ??
+      fromKeywords(value) ??
+      fromDotnet(value) ??
+      fromSiblings(variable, value, variables);
     if (!parts) return [];
     const kind = parts.kind || (variable.split('_').map(kindOfScheme).find(Boolean) ?? '');
     const port = Number(parts.port) || defaultPort(kind);
@@ -46,7 +56,7 @@ function fromUrl(value: string): Parts | undefined {
   return {
     kind,
     host: parameters.get('host') ?? parameters.get('unix_socket') ?? host.replace(/%2f/gi, '/'),
-    port: port ?? parameters.get('port') ?? '',
+    port: port ?? parameters.get('port') ?? TLS_PORTS.get(scheme) ?? '',
     user: user ?? parameters.get('user') ?? '',
     // The path of a web address is not a database, and may be a secret.
     database: kind === 'postgres' || kind === 'mysql' ? path : '',
@@ -59,6 +69,25 @@ function fromKeywords(value: string): Parts | undefined {
   const database = keyword('dbname');
   const kind = value.startsWith('mysql:') ? 'mysql' : 'postgres';
   return database ? { kind, database, host: keyword('host'), port: keyword('port'), user: keyword('user') } : undefined;
+}
+
+/** go-sql-driver/mysql: `user:password@tcp(host:port)/database`. */
+function fromGo(value: string): Parts | undefined {
+  const [, host, port, database] =
+    /(?:^|@)(?:tcp|unix)\((\[[\da-f:]+\]|[\w./-]+)(?::(\d+))?\)\/([\w$-]*)/.exec(value) ?? [];
+  return host ? { kind: 'mysql', host, port, database, user: /^([\w.-]+)[:@]/.exec(value)?.[1] } : undefined;
+}
+
+/** `Host=…;Database=…` is Npgsql's. SQL Server and MySQL both say `Server=`, so that needs a port to be of use. */
+function fromDotnet(value: string): Parts | undefined {
+  const keyword = (names: string): string | undefined =>
+    new RegExp(`(?:^|;) ?(?:${names})=(?:tcp:)?([\\w./,:-]+)`, 'i').exec(value)?.[1];
+  const database = keyword('Database|Initial Catalog');
+  const [host, port = keyword('Port')] = keyword('Host|Server|Data Source')?.split(/[,:](?=\d+$)/) ?? [];
+  const kind = keyword('Host') ? 'postgres' : '';
+  return database && host
+    ? { kind, host: host.split(/[,:]/)[0], port, database, user: keyword('Username|User Id|User|Uid') }
+    : undefined;
 }
 
 function fromSiblings(variable: string, value: string, variables: ReadonlyMap<string, string>): Parts | undefined {

@@ -43,6 +43,25 @@ function exceptionOf({ level, message, error, trace, url }: LogRecord, at: numbe
   return found && { ...found, at, path: /^\/[^?]*/.exec(url)?.[0] ?? requestIn(message) };
 }
 
+/** The lines that fit. An exception stands for its line where that is JSON, or where only its causes fit. */
+export function linesSaying(
+  fits: (text: string) => boolean,
+  lines: readonly LogLine[],
+  thrown: readonly Thrown[],
+): LogLine[] {
+  const exceptions = new Map(thrown.map((each) => [each.at, each]));
+  return lines.flatMap(({ text: written, time }, at) => {
+    const exception = exceptions.get(at);
+    const parsed = exception ? [exception.text, exception.cause ?? ''] : [];
+    // An indented line is a stack frame or its source code, which may hold any words.
+    const own = /^\s/.test(written) || isAccessLine(written) ? [] : [written];
+    const text = (written.startsWith('{') ? [...parsed, ...own] : [...own, ...parsed]).find(
+      (each) => each && fits(each),
+    );
+    return text ? { text, time } : [];
+  });
+}
+
 /** Of logs that have ended: an exception at the very end of one, or else the last line of the newest. */
 export function lastWordsIn(logs: readonly (readonly LogLine[])[]): string {
   const endings = logs

@@ -7,11 +7,11 @@ import type { LogLine } from '../host/log-file.js';
 import { failureFact } from '../http/facts.js';
 import { defineProbe } from '../probe.js';
 import type { Host } from '../scope.js';
-import { isAccessLine, lastWordsIn } from './exceptions.js';
+import { isAccessLine, lastWordsIn, linesSaying } from './exceptions.js';
 import { logsOf } from './logs.js';
 import { isSameRoute, ofFailingRoutes } from './own-fault.js';
 import { addressIn, blamesPeer } from './peer-errors.js';
-import { type Logged, thrownBy } from './thrown.js';
+import { type Logged, parsedLogs, thrownBy } from './thrown.js';
 
 /** Lines of one kind in a log, in the window. */
 const sightingsFact = factType('Sightings', {
@@ -43,10 +43,9 @@ export const search = defineProbe({
   fact: sightingsFact,
   async run(host, { address, pattern }) {
     const wanted = RE2JS.compile(pattern);
-    const logs = (await logsOf(host, address)).map(({ command, lines }) => ({
+    const logs = (await parsedLogs(host, address)).map(({ command, lines, thrown }) => ({
       command,
-      // An indented line is a stack frame or its source code, which may hold any words.
-      lines: lines.filter(({ text }) => !/^\s/.test(text) && !isAccessLine(text) && wanted.matcher(text).find()),
+      lines: linesSaying((text) => wanted.matcher(text).find(), lines, thrown),
     }));
     return {
       fact: await sightings(

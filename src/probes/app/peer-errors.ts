@@ -1,7 +1,7 @@
 import { joinAddress } from '../net/address.js';
 
 const PEER_ERROR =
-  /refused|ECONN|ETIMEDOUT|timed? ?out|unreachable|no route|reset by peer|resolv|not known|ENOTFOUND|EAI_AGAIN|(could not|can't|cannot|failed to|unable to) connect|Connect(ion)?(Error|Exception)|\b429\b|too many requests|HTTP Error 5|\b5\d\d Server Error/i;
+  /refused|ECONN|ETIMEDOUT|timed? ?out|unreachable|no route|reset by peer|resolv|not known|ENOTFOUND|EAI_AGAIN|(could not|can't|cannot|failed to|unable to) (connect|reach)|Connect(ion)?(Error|Exception)|\b429\b|too many requests|HTTP Error 5|\b5\d\d Server Error/i;
 
 /** Whether an error is about a call to something else, as against the application's own code or its own pool. */
 export function blamesPeer(text: string): boolean {
@@ -20,6 +20,15 @@ const ADDRESS_FORMS = [
   String.raw`host='(?<host>[^']+)', port=(?<port>\d+)`,
   // Ruby
   String.raw`connect\(2\) for "(?<host>[^"]+)" port (?<port>\d+)`,
+  // curl, and so Guzzle
+  String.raw`connect to (?<host>${HOST}) port (?<port>\d+)`,
+  // MySQL's client library, Prisma, aiohttp, gRPC, MongoDB's Java driver, and Go on an open connection
+  String.raw`(?:server (?:on|at) ['\x60]|connect to host |ipv4:|address=|->)(?<host>${HOST})\x60?:\x60?(?<port>\d{2,5})\b`,
+  // Java, which gives a name and then its address
+  String.raw`[\w-]/(?<host>[\d.]{7,15}):(?<port>\d{2,5})\b`,
+  String.raw`onnect to (?<host>${HOST})/<unresolved>:(?<port>\d+)`,
+  // PyMongo
+  String.raw`Error: (?<host>${HOST}):(?<port>\d{2,5}): (?:\[Errno|timed out)`,
   // asyncio
   String.raw`\('(?<host>[^']+)', (?<port>\d+)`,
   // Node, which puts no brackets round an IPv6 address

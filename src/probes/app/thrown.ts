@@ -11,13 +11,18 @@ const SETTLE_SECONDS = 0.2;
 
 export type Logged = Thrown & { command: string; lines: LogLine[] };
 
+/** Each log of the application, with the exceptions in it. */
+export const parsedLogs = reading(async (host, address: string) =>
+  (await logsOf(host, address)).map((log) => ({ ...log, thrown: exceptionsIn(log.lines) })),
+);
+
 const inLogs = reading(async (host, address: string): Promise<Logged[]> => {
   const sent = requestsSent(host.scope);
   await within(SETTLE_SECONDS, Promise.allSettled(sent.map(({ exchange }) => exchange)));
   const own = sent.filter(({ result }) => result?.status === 500).length;
-  const [logs, { now }] = await Promise.all([logsOf(host, address), identity(host)]);
+  const [logs, { now }] = await Promise.all([parsedLogs(host, address), identity(host)]);
   const all = logs
-    .flatMap(({ lines, command }) => exceptionsIn(lines).map((each) => ({ ...each, command, lines })))
+    .flatMap(({ lines, command, thrown }) => thrown.map((each) => ({ ...each, command, lines })))
     .sort((a, b) => a.time - b.time);
   // Each request of whydown's that failed accounts for one of the newest, unless it is all there is of that kind.
   const ours = all

@@ -107,6 +107,6 @@ function raisedFrom(exception: Traced, cause: string): Traced {
   return {
     ...exception,
     text: saysMore ? text.replace(/: $/, '') + CAUSED_BY + call : text,
-    cause: `${cause} ${exception.cause ?? ''}`.slice(0, MAX_CAUSE_CHARACTERS),
+    cause: `${cause} ${exception.cause ?? ''}`.trimEnd().slice(0, MAX_CAUSE_CHARACTERS),
   };
 }

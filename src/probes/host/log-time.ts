@@ -10,6 +10,9 @@ const FORMS = [
   String.raw`(?<day>\d\d?)[-/ ](?<month>[A-Z][a-z]{2})[-/ ](?<year>\d{4})[: ]${CLOCK}${ZONE}`,
   // ctime: uWSGI, Apache's error log
   String.raw`(?<month>[A-Z][a-z]{2}) +(?<day>\d\d?) ${CLOCK} (?<year>\d{4})`,
+  // An American locale: NestJS, and java.util.logging
+  String.raw`(?<month>\d\d?)/(?<day>\d\d?)/(?<year>\d{4}),\s+${CLOCK}\s(?<half>[AP]M)`,
+  String.raw`(?<month>[A-Z][a-z]{2}) (?<day>\d\d?), (?<year>\d{4}),? ${CLOCK}\s(?<half>[AP]M)`,
 ].map((form) => new RegExp(form));
 
 // In a busy log, most lines have the time of the one before.
@@ -25,10 +28,11 @@ function firstTime(text: string, utcOffset: number): number | undefined {
   const matches = FORMS.map((form) => form.exec(text));
   const [first] = matches.filter((match) => match !== null).sort((a, b) => a.index - b.index);
   if (!first?.groups) return undefined;
-  const { year, month = '', day, hour, minute, second = '', zone } = first.groups;
+  const { year, month = '', day, hour, minute, second = '', zone, half } = first.groups;
+  const hours = half ? (Number(hour) % 12) + (half === 'PM' ? 12 : 0) : Number(hour);
   const monthIndex = Number(month) ? Number(month) - 1 : MONTHS.indexOf(month.toLowerCase());
   if (monthIndex < 0) return undefined;
-  const asUtc = Date.UTC(Number(year), monthIndex, Number(day), Number(hour), Number(minute)) / 1000;
+  const asUtc = Date.UTC(Number(year), monthIndex, Number(day), hours, Number(minute)) / 1000;
   return asUtc + Number(second.replace(',', '.')) - (zone === undefined ? utcOffset : offsetOf(zone));
 }
 

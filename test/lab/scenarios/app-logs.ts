@@ -36,6 +36,16 @@ export const scenarios: Scenario[] = [
     },
   },
   {
+    name: 'a bug, beside a MongoDB name that has only SRV records',
+    async arrange(lab) {
+      const { domain, routes } = lab.names;
+      const [host, env] = [await frontedHost(lab), { MONGODB_URI: `mongodb+srv://cluster.${domain}/shop` }];
+      await nodeServer(lab, host, nodeApp({ [routes.error]: 'response.statusCode = 500;' }), { env });
+      await lab.expectStatus(routes.error, 500, { times: 3 });
+      return { words: `500 ${domain}`, cause: 'app.error', host };
+    },
+  },
+  {
     name: 'a bug in a JSON log, beside an old outage and error phrases in a User-Agent',
     async arrange(lab) {
       const { domain, routes, appPort } = lab.names;

@@ -84,6 +84,16 @@ describe('addressIn', () => {
     ['dial tcp [2001:db8::1]:9092: connect: connection refused', '[2001:db8::1]:9092'],
     ['Error: connect ECONNREFUSED ::1:27017', '[::1]:27017'],
     ['java.net.ConnectException: Connection refused: /192.0.2.9:1433', '192.0.2.9:1433'],
+    ['cURL error 7: Failed to connect to rates port 81 after 0 ms', 'rates:81'],
+    ["Can't connect to MySQL server on 'db:3307' (111)", 'db:3307'],
+    ["Can't reach database server at `db`:`5433`", 'db:5433'],
+    ['Cannot connect to host rates:81 ssl:default', 'rates:81'],
+    ['last error: UNKNOWN: ipv4:192.0.2.7:50051: Failed to connect to remote host', '192.0.2.7:50051'],
+    ['servers=[{address=db:27018, type=UNKNOWN', 'db:27018'],
+    ['read tcp 192.0.2.1:40000->192.0.2.7:6379: i/o timeout', '192.0.2.7:6379'],
+    ['finishConnect(..) failed: Connection refused: rates/192.0.2.7:81', '192.0.2.7:81'],
+    ['Unable to connect to cache/<unresolved>:6379', 'cache:6379'],
+    ['ServerSelectionTimeoutError: db:27017: [Errno 111] Connection refused', 'db:27017'],
     ['<urlopen error [Errno 111] Connection refused>', ''],
   ])('%s', (text, address) => expect(addressIn(text)).toBe(address));
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { exceptionsIn, isAccessLine } from '../../../src/probes/app/exceptions.js';
+import { exceptionsIn, isAccessLine, linesSaying } from '../../../src/probes/app/exceptions.js';
 import { epochIn } from '../../../src/probes/app/log-record.js';
 import { addressIn } from '../../../src/probes/app/peer-errors.js';
 
@@ -185,3 +185,15 @@ it.each([
   ['{"timestamp": 1772625600}', 1_772_625_600],
   ['{"time":12,"id":1772625600}', undefined],
 ])('the time of %s', (line, time) => expect(epochIn(line)).toBe(time));
+
+it.each([
+  ['a cause', 'TypeError: fetch failed\n  [cause]: Error: connect EMFILE', ['Error: connect EMFILE']],
+  ['JSON', json({ level: 50, pad: 'x'.repeat(400), err: { stack: 'Error: EMFILE' } }), ['Error: EMFILE']],
+  ['a plain line, once', '[7] Error: EMFILE', ['[7] Error: EMFILE']],
+  ['no line of source code', `${python('KeyError: 1').replace('\nKey', '\n    check(EMFILE)\nKey')}`, []],
+])('a search finds %s', (_, written, found) => {
+  const lines = written.split('\n').map((text) => ({ text, time: 0 }));
+  expect(linesSaying((text) => text.includes('EMFILE'), lines, thrownIn(written)).map(({ text }) => text)).toEqual(
+    found,
+  );
+});

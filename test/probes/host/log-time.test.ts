@@ -17,6 +17,8 @@ it.each([
   '[05-Mar-2026 17:30:00] WARNING:',
   '7:M 05 Mar 2026 17:30:00.000 *',
   'Thu Mar  5 17:30:00 2026 - x',
+  '[Nest] 7  - 03/05/2026, 5:30:00 PM   ERROR',
+  'Mar 05, 2026 5:30:00\u202fPM org.apache.Catalina start',
 ])('%s is noon UTC, on a host in India', (line) => {
   expect(timeIn(line, INDIA)).toBe(NOON);
 });
