@@ -12,7 +12,9 @@ steps:
 let:
   named: aws.loadBalancer != ''
   idle: "answered.balancer ? balancer.idleTimeout : 0.0"
-  sick: targets.groups.filter(g, g.targets.exists(t, t.state == 'unhealthy'))[0]
+  allSick: targets.groups.filter(g, g.targets.exists(t, t.state == 'unhealthy'))
+  sick: allSick[0]
+  others: skip(allSick, 1).map(g, g.name).join(', ')
 follow:
   - playbook: check-site
     with: { outer: "{{ edge }}", outerLimit: "{{ idle > 0 ? idle : edgeTimeout }}" }
@@ -27,7 +29,8 @@ findings:
     label: unhealthy targets in {{ sick.name }}
     title: >-
       Target group {{ sick.name }} has unhealthy targets:
-      {{ take(sick.targets.filter(t, t.state == 'unhealthy'), 4).map(t, t.id + ' (' + t.reason + ')').join(', ') }}
+      {{ take(sick.targets.filter(t, t.state == 'unhealthy'), 4).map(t, t.id + ' (' + t.reason + ')').join(', ') }}{{
+        others != '' ? '. Also affected: ' + others : '' }}
     confidence: confirmed
     evidence: [targets]
     fixes:

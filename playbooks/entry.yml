@@ -85,6 +85,10 @@ notChecked:
     what: whose failures the shared access log holds
     because: its format names no site, and the error log could not be read
     remedy: Add the Host header to the log's format, or let whydown read the error log.
+  - when: traffic.noAccessLog && path == '' && size(logged) == 0
+    what: errors that the application itself answers
+    because: no access log of the site was read
+    remedy: Give the failing URL in place of the domain.
   - when: crowdedOut
     what: the start of the window in the proxy's logs
     because: the end of a log, which is all that whydown reads, holds few of this site's requests

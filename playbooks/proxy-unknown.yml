@@ -32,6 +32,9 @@ notChecked:
   - when: "true"
     what: the config and logs of {{ stranger.program }}
     because: >-
-      {{ stranger.program }} holds port {{ port(stranger.call.address) }} and is no proxy that whydown can read, so its routes, limits and past
+      {{ stranger.program }} holds port {{ port(stranger.call.address) }} and {{ stranger.inContainer
+        ? 'whydown could read no proxy in it' : 'is no proxy that whydown can read' }}, so its routes, limits and past
       failures are unknown{{ answered.request && request.ok ? '. GET ' + request.path + ' answers ' + string(request.status) + ' now' : '' }}
-    remedy: Give the failing URL in place of the domain, and look at that program's own log.
+    remedy: >-
+      {{ stranger.inContainer ? 'To read a proxy in a container, the login needs full sudo. ' : '' }}Give the failing URL in place of
+      the domain, and look at that program's own log.

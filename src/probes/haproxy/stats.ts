@@ -131,6 +131,7 @@ async function read(host: Host, config: HaproxyConfig): Promise<Stats | CannotCh
     const rows = answer && parseStats(answer.csv);
     if (rows) return { rows, command: answer.command };
   }
+  if (!config.instance.worker) return new CannotCheck('HAProxy is not running', 'Start it.');
   return consoles[0]
     ? new CannotCheck(
         `${consoles[0].address} did not answer \`show stat\``,

@@ -235,6 +235,8 @@ export const trafficFact = factType('Traffic', {
   doubtful: z.array(failureFact),
   /** Every log of the site was read, so a failure of the proxy's own making would have its reason. */
   whole: z.boolean(),
+  /** Nothing was read that would show an error which the application itself answers. */
+  noAccessLog: z.boolean(),
 });
 
 /** An edit to the proxy's config, proposed and never made. */

@@ -3,6 +3,7 @@ import { orElse } from '../../remote/cannot-check.js';
 import { kindOfProcess } from '../app/kinds.js';
 import { isApplication } from '../app/listener.js';
 import { ownerOf, programName } from '../app/owner.js';
+import { FORWARDER } from '../container/watched.js';
 import { complete } from '../fact-type.js';
 import { commandLine, family, processes } from '../host/processes.js';
 import type { Socket } from '../host/socket-table.js';
@@ -40,6 +41,8 @@ const holder = defineProbe({
     pid: z.number(),
     /** It is an app server or a language's runtime, so there may be no proxy at all. */
     isApplication: z.boolean(),
+    /** The port is one that a container publishes. */
+    inContainer: z.boolean(),
     call: callFact,
   }),
   async run(host, { domain, port, path }) {
@@ -47,10 +50,11 @@ const holder = defineProbe({
     const owner = socket && ownerOf(socket, running);
     if (!socket || kindOfProcess(owner?.name ?? '') !== '') return { fact: {}, evidence: [] };
     const scheme = splitAddress(socket.local).port % 1000 === 443 ? 'https' : 'http';
-    const program = programName(owner) || 'a program';
+    const inContainer = FORWARDER.test(owner?.name ?? '');
+    const program = inContainer ? 'a container' : programName(owner) || 'a program';
     return {
       fact: {
-        ...{ found: true, program, pid: owner?.pid, isApplication: owner && isApplication(owner) },
+        ...{ found: true, program, inContainer, pid: owner?.pid, isApplication: owner && isApplication(owner) },
         call: complete(callFact, {
           from: host.name,
           scheme,

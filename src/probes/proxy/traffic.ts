@@ -62,6 +62,7 @@ export function summarise(
       impact: { ...impactOf(failed, window), total, sampled },
       succeeded: succeeded.length,
       whole: missing.length === 0,
+      noAccessLog: !counted && missing.length > 0,
       failures: groups.map(({ failure }) => ({ ...failure, workedAgo: workedAgo(failure.path) })),
       doubtful: ranked(
         judged.filter((request) => !request.certain || left.has(request)),

@@ -22,6 +22,23 @@ export const scenarios: Scenario[] = [
     },
   },
   {
+    name: 'a site with no access log is not called healthy while a route throws',
+    async arrange(lab) {
+      await webStack(lab, { layout: 'one-host', nginx: { accessLog: 'off' } });
+      await lab.expectStatus(lab.names.routes.error, 500, { times: 3 });
+      return { words: `500 ${lab.names.domain}`, status: 'inconclusive', mentions: ['Give the failing URL'] };
+    },
+  },
+  {
+    name: 'a URL of a site with no access log is healthy when it answers',
+    async arrange(lab) {
+      const { routes, domain } = lab.names;
+      await webStack(lab, { layout: 'one-host', nginx: { accessLog: 'off' } });
+      await lab.expectStatus(routes.quick, 200);
+      return { words: `500 ${domain}${routes.quick}`, status: 'healthy' };
+    },
+  },
+  {
     name: 'two unrelated faults at once',
     async arrange(lab) {
       const { routes, domain } = lab.names;

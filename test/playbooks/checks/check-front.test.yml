@@ -19,6 +19,13 @@ cases:
       targets: { fact: { groups: [{ name: api, targets: [{ id: i-1, state: healthy }, { id: i-2, state: unhealthy, reason: Target.Timeout }] }] } }
     findings:
       - { cause: risk.down, host: ops-1, title: "Target group api has unhealthy targets: i-2 (Target.Timeout)" }
+  - name: two groups have unhealthy targets
+    inputs: *alb
+    steps:
+      <<: *steps
+      targets: { fact: { groups: [{ name: api, targets: &sick [{ id: i-2, state: unhealthy, reason: Target.Timeout }] }, { name: jobs, targets: *sick }] } }
+    findings:
+      - { cause: risk.down, host: ops-1, title: "Target group api has unhealthy targets: i-2 (Target.Timeout). Also affected: jobs" }
   - name: the proxy closes idle connections before the balancer does
     inputs: *alb
     steps:
