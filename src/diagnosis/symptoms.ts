@@ -26,7 +26,7 @@ const PHRASES: [RegExp, string][] = [
   [/too large body|entity too large|payload too large/, '413'],
   [/limiting (requests|connections)|too many requests/, '429'],
   [
-    /could not (be )?resolved?|host not found|name or service not known|name resolution|enotfound|nxdomain|no such host/,
+    /could not (be )?resolved?|host not found|name or service not known|name (resolution|not resolved)|enotfound|nxdomain|no such host/,
     'dns',
   ],
   [/ssl_do_handshake|certificate (has expired|verify)|handshake fail|x509:|err_cert/, 'tls'],
@@ -48,6 +48,7 @@ export function symptomOfWord(word: string): string | undefined {
 }
 
 export function symptomOfPastedText(text: string): string | undefined {
-  const lower = text.toLowerCase();
+  // A browser's codes are phrases with "_" for each space: ERR_CONNECTION_TIMED_OUT.
+  const lower = text.toLowerCase().replace(/\berr_(?!cert)\w+/g, (code) => code.replaceAll('_', ' '));
   return PHRASES.find(([pattern]) => pattern.test(lower))?.[1];
 }

@@ -61,7 +61,11 @@ export function parseWords(typed: string, config: Config): Question {
     .filter((word) => /[\p{L}\d]/u.test(word));
 
   const from = takeCaller(words, config, pasted !== undefined);
+  // Pasted text is full of files' paths.
+  const [path, otherPath] = pasted === undefined ? words.filter((word) => word.startsWith('/')) : [];
+  if (path && !otherPath) words.splice(words.indexOf(path), 1);
   const target = chooseTarget(words, config, pasted !== undefined);
+  target.path = target.path.replace(/^\/?$/, (root) => path?.replace(/[?#].*/, '') ?? root);
   target.path ||= /request: "[A-Z]+ (\/[^\s"?]*)/.exec(text)?.[1] ?? '';
   const named = words
     .filter((word) => targetOf(word, config)?.name !== target.name)

@@ -14,7 +14,7 @@ steps:
   errors: { probe: toy.gauge, host: web, with: { of: errors } }
   late: { probe: toy.gauge, host: web, when: "errors.level > 0 && !inner.explained", with: { of: late } }
 follow:
-  - { playbook: inner, name: inner, when: errors.level > 0, with: { host: app } }
+  - { playbook: inner, name: inner, when: errors.level > 0, doubt: errors.level == 2, with: { host: app } }
 findings:
   - { cause: t.failing, role: symptom, host: web, headline: "504", when: errors.level > 0, title: Requests fail }
   - { cause: t.too-short, role: fallback, host: web, when: late.level > 0, title: The limit is short }
@@ -33,7 +33,7 @@ steps:
 findings:
   - { cause: t.hunch, when: lock.label == 'hunch', title: A hunch, confidence: possible }
   - { cause: t.busy, role: effect, when: busy.level > 0, title: Workers are busy }
-  - { cause: t.lock, when: lock.level > 0, title: A lock, ruledOut: no lock, evidence: [lock] }
+  - { cause: t.lock, when: lock.level > 0, title: A lock, confidence: confirmed, ruledOut: no lock, evidence: [lock] }
   - { cause: t.disk, when: disk.level > 0, title: A full disk, ruledOut: there is room }
   - { cause: t.slip, when: "lock.label == 'slip' && lock.parts[0].name == ''", title: Never }
 limits: [{ name: worker, seconds: 30 }]
@@ -82,6 +82,13 @@ describe('the verdict', () => {
     expect((await judge({ errors: 1, ...readings })).rootCause?.cause).toBe(cause);
   });
 
+  it.each([
+    [1, 'confirmed'],
+    [2, 'likely'],
+  ])('is no more than likely where the follow has a doubt: %i, %s', async (errors, confidence) => {
+    expect((await judge({ errors, lock: 1 })).rootCause).toMatchObject({ cause: 't.lock', confidence });
+  });
+
   it('keeps a second fault as also seen', async () => {
     expect(ids((await judge({ errors: 1, lock: 1, disk: 1 })).alsoSeen)).toEqual(['t.disk']);
   });
@@ -104,8 +111,8 @@ describe('the verdict', () => {
 
   it.each([
     ['app', {}, 'app: healthy | 0.0 s'],
-    ['app', { errors: 1, lock: 1 }, '504 on app: lock | likely, 0.0 s'],
-    ['web', { errors: 1, lock: 1 }, '504 on web: lock on app | likely, 0.0 s'],
+    ['app', { errors: 1, lock: 1 }, '504 on app: lock | confirmed, 0.0 s'],
+    ['web', { errors: 1, lock: 1 }, '504 on web: lock on app | confirmed, 0.0 s'],
   ])('says nothing twice in its first line, asked about %s with %j', async (target, readings, line) => {
     const report = await judge(readings, target);
     expect(`${report.headline} | ${standing(report)}`).toBe(line);
