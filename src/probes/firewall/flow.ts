@@ -3,14 +3,14 @@ import { CannotCheck, orElse } from '../../remote/cannot-check.js';
 import type { Evidence } from '../../report/report.js';
 import { identity } from '../host/identity.js';
 import { processes } from '../host/processes.js';
-import { isLoopback, splitAddress } from '../net/address.js';
+import { isIp, isLoopback, splitAddress } from '../net/address.js';
 import { endsOf, routeTo } from '../net/route.js';
 import { defineProbe } from '../probe.js';
 import type { Host } from '../scope.js';
 import { managerOf, openingCommand } from './opening.js';
 import type { Packet } from './packet.js';
 import { firewall } from './read.js';
-import type { Table } from './ruleset.js';
+import type { Rule, Table } from './ruleset.js';
 import { type Block, type Passage, traverse } from './traverse.js';
 
 // Stands for whichever port the caller's kernel picks: it is in the default range of every system.
@@ -79,6 +79,7 @@ export const flow = defineProbe({
     const login = { uid: loginUid, user: host.config.user };
     const { blocks, divertedBy } = handshake(tables, calling ? { ...syn, ...login, ...owner } : syn);
     const stopsLogin = handshake(tables, calling ? { ...syn, ...login } : syn).blocks.some(({ certain }) => certain);
+    if (divertedBy && !calling) blocks.push(...(await blocksBeyond(host, tables, syn, divertedBy)));
     const certain = blocks.filter((block) => block.certain);
     const [block] = certain.length > 0 ? certain : blocks;
     if (!block) {
@@ -117,6 +118,19 @@ export const flow = defineProbe({
     };
   },
 });
+
+/** What surely stops a packet that DNAT sends on, as to a container's published port. It meets FORWARD, not INPUT. */
+async function blocksBeyond(host: Host, tables: readonly Table[], syn: Packet, rule: Rule): Promise<Block[]> {
+  const { applies, action } = rule.judge(syn);
+  const { ip, port } = splitAddress(('to' in action && action.to) || '');
+  if (!applies || !isIp(ip) || port === 0) return [];
+  const route = await routeTo(host, ip).catch(orElse(undefined));
+  if (!route?.device || route.device === 'lo') return [];
+  const forwarded = { device: route.device, dialledPort: syn.destinationPort };
+  return traverse(tables, { ...syn, destination: ip, destinationPort: port, forwarded }).blocks.filter(
+    ({ certain }) => certain,
+  );
+}
 
 /** A master that runs as root leaves the dialling to its workers. */
 async function ownerOf(host: Host, pids: number[]): Promise<Pick<Packet, 'uid' | 'user'>> {

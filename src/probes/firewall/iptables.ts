@@ -1,6 +1,16 @@
 import { every, negate, some, type Truth } from '../truth.js';
 import { type IpSets, inIpSet } from './ipset.js';
-import { addressType, deviceOf, flagsOf, ipIn, lengthOf, numberIn, type Packet, stateOf } from './packet.js';
+import {
+  addressType,
+  deviceOf,
+  flagsOf,
+  ipIn,
+  lengthOf,
+  numberIn,
+  type Packet,
+  segmentSizeOf,
+  stateOf,
+} from './packet.js';
 import type { Action, Chain, Rule, Table } from './ruleset.js';
 
 const PRIORITIES: Record<string, number> = { raw: -300, mangle: -150, nat: -100, filter: 0, security: 50 };
@@ -58,7 +68,7 @@ interface Option {
   negated: boolean;
 }
 
-function parseRule(written: string, table: Table, sets: IpSets): Pick<Rule, 'judge' | 'random'> {
+function parseRule(written: string, table: Table, sets: IpSets): Pick<Rule, 'judge' | 'random' | 'bare'> {
   const options: Option[] = [];
   const words = written.match(/"(?:\\.|[^"\\])*"|\S+/g) ?? [];
   for (const [index, word] of words.entries()) {
@@ -70,10 +80,12 @@ function parseRule(written: string, table: Table, sets: IpSets): Pick<Rule, 'jud
   const matches = end < 0 ? [] : options.slice(1, end);
   const target = options[end]?.values[0] ?? '';
   const untracks = target === 'CT' && options.some(({ name }) => name === '--notrack');
+  const to = options.find(({ name }) => name === '--to-destination')?.values[0];
   const action: Action = table.chains.has(target)
     ? { kind: options[end]?.name === '-g' ? 'goto' : 'jump', chain: target }
-    : { kind: untracks ? 'untrack' : (TARGETS[target] ?? 'continue') };
+    : { kind: untracks ? 'untrack' : (TARGETS[target] ?? 'continue'), to };
   return {
+    bare: matches.length === 0,
     random: matches.some(({ name, values }) => name === '-m' && values[0] === 'statistic'),
     judge: (packet) => ({
       applies: every(matches.map((option) => negate(holds(option, packet, sets), option.negated))),
@@ -83,7 +95,8 @@ function parseRule(written: string, table: Table, sets: IpSets): Pick<Rule, 'jud
 }
 
 /** Modules that do nothing but through their options, or that only take notes. */
-const PLAIN_MODULES = /^(tcp|multiport|comment|state|conntrack|iprange|owner|set|addrtype|length|pkttype|recent)$/;
+const PLAIN_MODULES =
+  /^(tcp|multiport|comment|state|conntrack|iprange|owner|set|addrtype|length|pkttype|recent|tcpmss|rpfilter)$/;
 
 function holds({ name, values: [value = '', second = ''] }: Option, packet: Packet, sets: IpSets): Truth {
   const listed = (item: string): boolean => value.toLowerCase().split(',').includes(item);
@@ -105,7 +118,10 @@ function holds({ name, values: [value = '', second = ''] }: Option, packet: Pack
       if (device === undefined) return undefined;
       return value.endsWith('+') ? device.startsWith(value.slice(0, -1)) : device === value;
     }
+    // A handshake is no fragment, carries no text, and comes by the way that its answer takes.
     case '-f':
+    case '--string':
+    case '--invert':
       return false;
     case '--sport':
     case '--sports':
@@ -116,10 +132,15 @@ function holds({ name, values: [value = '', second = ''] }: Option, packet: Pack
     case '--ports':
       return some([numberIn(packet.sourcePort, value), numberIn(packet.destinationPort, value)]);
     case '--ctorigdstport':
-      return numberIn(packet.reply ? packet.sourcePort : packet.destinationPort, value);
+      return numberIn(
+        packet.forwarded?.dialledPort ?? (packet.reply ? packet.sourcePort : packet.destinationPort),
+        value,
+      );
+    case '--ctdir':
+      return (value === 'REPLY') === packet.reply;
     case '--state':
     case '--ctstate':
-      return listed(stateOf(packet));
+      return listed(stateOf(packet)) || (packet.forwarded !== undefined && listed('dnat'));
     case '--tcp-flags': {
       const examined = flagsOf(packet).filter((flag) => listed(flag) || listed('all'));
       const wanted = second === 'NONE' ? [] : second.toLowerCase().split(',');
@@ -137,6 +158,10 @@ function holds({ name, values: [value = '', second = ''] }: Option, packet: Pack
       return value === 'unicast' || value === 'host';
     case '--length':
       return numberIn(lengthOf(packet), value);
+    case '--mss':
+      return numberIn(segmentSizeOf(packet), value);
+    case '--loose':
+    case '--validmark':
     case '--comment':
     case '--set':
     case '--name':

@@ -1,6 +1,6 @@
 import { isIp } from '../net/address.js';
 import { every, negate, some, type Truth } from '../truth.js';
-import { addressType, deviceOf, flagsOf, ipIn, lengthOf, type Packet, stateOf } from './packet.js';
+import { addressType, deviceOf, flagsOf, ipIn, lengthOf, type Packet, segmentSizeOf, stateOf } from './packet.js';
 
 // The expressions of libnftables-json(5).
 
@@ -11,6 +11,8 @@ export type NamedSets = Map<string, Json[]>;
 
 /** The packet has no such header, so the rule does not apply, even if the match is negated. */
 const ABSENT = Symbol('absent');
+
+const DONT_FRAGMENT = 0x4000;
 
 /** `names`: the spellings of one value. `flags`: the bits that are set. `parts`: a concatenation. */
 type Value = { names: (string | number)[] } | { flags: string[] } | { parts: Value[] } | typeof ABSENT | undefined;
@@ -52,11 +54,14 @@ function read(expression: Json, packet: Packet): Value {
     const value: Value = read(masked, packet);
     const bits = flagsIn(mask);
     if (typeof value !== 'object') return value;
+    if ('names' in value && typeof value.names[0] === 'number' && typeof mask === 'number')
+      return named(value.names[0] & mask);
     return 'flags' in value && bits ? { flags: value.flags.filter((flag) => bits.includes(flag)) } : undefined;
   }
   const payload = field(expression, 'payload');
   if (payload) return header(field(payload, 'protocol'), String(field(payload, 'field')), packet);
   if (field(expression, 'exthdr')) return ABSENT;
+  if (field(field(expression, 'tcp option'), 'field') === 'size') return named(segmentSizeOf(packet));
   const fib = field(expression, 'fib');
   if (field(fib, 'result') === 'type') {
     return named(addressType(packet, listOf(field(fib, 'flags')).includes('saddr') ? 'source' : 'destination'));
@@ -64,7 +69,8 @@ function read(expression: Json, packet: Packet): Value {
   if (fib) return named(packet.device || undefined);
   const tracked = field(field(expression, 'ct'), 'key');
   if (tracked === 'state') return { names: [stateOf(packet)] };
-  if (tracked === 'status') return { flags: packet.reply ? ['seen-reply', 'confirmed'] : [] };
+  if (tracked === 'status')
+    return { flags: packet.reply ? ['seen-reply', 'confirmed'] : packet.forwarded ? ['dnat'] : [] };
   if (tracked === 'direction') return named(packet.reply ? 'reply' : 'original');
   return meta(field(field(expression, 'meta'), 'key'), packet);
 }
@@ -82,7 +88,7 @@ function header(protocol: Json, name: string, packet: Packet): Value {
   if (protocol !== (packet.family === 4 ? 'ip' : 'ip6')) return ABSENT;
   if (name === 'protocol' || name === 'nexthdr') return named('tcp', 6);
   const length = lengthOf(packet) - (packet.family === 6 ? 40 : 0);
-  return named({ saddr: packet.source, daddr: packet.destination, length }[name]);
+  return named({ saddr: packet.source, daddr: packet.destination, length, 'frag-off': DONT_FRAGMENT }[name]);
 }
 
 function meta(key: Json, packet: Packet): Value {

@@ -1,3 +1,4 @@
+import { joinAddress } from '../net/address.js';
 import { every, type Truth } from '../truth.js';
 import { elementsOf, field, type Json, listOf, matches, type NamedSets } from './nft-match.js';
 import type { Packet } from './packet.js';
@@ -77,6 +78,9 @@ function ruleOf(rule: Json, text: string | undefined, sets: NamedSets): Rule {
     text: text ?? source,
     place: `handle ${field(rule, 'handle')}`,
     packets: counted.find((packets) => typeof packets === 'number'),
+    bare: statements.every(
+      (statement) => actionOf(statement) || NOTES.some((kind) => field(statement, kind) !== undefined),
+    ),
     random: source.includes('"numgen"'),
     judge: (packet) => judge(statements, packet, sets),
   };
@@ -113,5 +117,7 @@ function actionOf(statement: Json): Action | undefined {
   const [kind = ''] = Object.keys(statement ?? {});
   if (kind === 'jump' || kind === 'goto') return { kind, chain: String(field(field(statement, kind), 'target')) };
   const ending = ENDINGS[kind];
-  return ending && { kind: ending };
+  const [ip, port] = ['addr', 'port'].map((key) => field(field(statement, 'dnat'), key));
+  const to = typeof ip === 'string' && typeof port === 'number' ? joinAddress(ip, port) : undefined;
+  return ending && { kind: ending, to };
 }

@@ -16,6 +16,8 @@ export interface Packet {
   device: string;
   /** A rule has exempted it from connection tracking. */
   untracked?: boolean;
+  /** DNAT has readdressed it, and it goes on by this interface. `dialledPort` is the port that it had. */
+  forwarded?: { device: string; dialledPort: number };
   /** The owner of the sending socket. */
   uid?: number;
   user?: string;
@@ -29,14 +31,21 @@ export const flagsOf = ({ reply }: Packet): string[] => (reply ? ['syn', 'ack'] 
 /** With the TCP options that Linux sends by default. */
 export const lengthOf = ({ family }: Packet): number => (family === 4 ? 60 : 80);
 
+/** On Ethernet. */
+export const segmentSizeOf = ({ family }: Packet): number => (family === 4 ? 1460 : 1440);
+
 /** The interface on that side: '' where the packet has none, `undefined` where it is not known. */
 export function deviceOf(packet: Packet, side: Packet['direction']): string | undefined {
+  if (packet.forwarded && side === 'out') return packet.forwarded.device || undefined;
   return packet.direction === side ? packet.device || undefined : '';
 }
 
 /** What the routing table calls one of its addresses. */
-export function addressType({ direction, source, destination, device }: Packet, end: 'source' | 'destination'): string {
-  const own = (end === 'source') === (direction === 'out');
+export function addressType(
+  { direction, source, destination, device, forwarded }: Packet,
+  end: 'source' | 'destination',
+): string {
+  const own = !forwarded && (end === 'source') === (direction === 'out');
   return own || source === destination || device === 'lo' ? 'local' : 'unicast';
 }
 

@@ -4,8 +4,8 @@ import type { Packet } from './packet.js';
 // The one shape into which nftables and iptables rules are read.
 
 export type Action =
-  /** `divert`: the packet is readdressed or handed to a program, and cannot be followed further. */
-  | { kind: 'accept' | 'drop' | 'reject' | 'return' | 'continue' | 'untrack' | 'divert' }
+  /** `divert`: the packet is readdressed or handed to a program. `to` is where DNAT sends it. */
+  | { kind: 'accept' | 'drop' | 'reject' | 'return' | 'continue' | 'untrack' | 'divert'; to?: string }
   | { kind: 'jump' | 'goto'; chain: string };
 
 export interface Rule {
@@ -17,6 +17,8 @@ export interface Rule {
   packets?: number;
   /** It picks packets by chance. */
   random: boolean;
+  /** It has no condition. */
+  bare: boolean;
   judge(packet: Packet): { applies: Truth; action: Action };
 }
 

@@ -53,13 +53,21 @@ function baseChains(tables: readonly Table[], packet: Packet): { table: Table; c
   const families = ['inet', 'netdev', packet.family === 4 ? 'ip' : 'ip6'];
   // NAT chains see a connection once: its first packet, and on loopback only on the way out.
   const skipsNat = packet.reply || (packet.direction === 'in' && packet.device === 'lo');
-  return HOOKS[packet.direction].flatMap((hook) =>
+  return (packet.forwarded ? ['forward'] : HOOKS[packet.direction]).flatMap((hook) =>
     tables
       .filter(({ family }) => families.includes(family))
       .flatMap((table) => [...table.chains.values()].map((chain) => ({ table, chain })))
       .filter(({ chain: { base } }) => base?.hook === hook && !(base.nat && skipsNat))
       .filter(({ chain: { base } }) => base?.devices?.includes(packet.device) ?? true)
       .sort((a, b) => (a.chain.base?.priority ?? 0) - (b.chain.base?.priority ?? 0)),
+  );
+}
+
+function isSink({ rules }: Chain, packet: Packet): boolean {
+  const is = (rule: Rule, ...kinds: string[]): boolean => kinds.includes(rule.judge(packet).action.kind);
+  const last = rules.at(-1);
+  return (
+    last?.bare === true && is(last, 'drop', 'reject') && rules.every((rule) => is(rule, 'drop', 'reject', 'continue'))
   );
 }
 
@@ -82,7 +90,11 @@ function endingsOf(table: Table, chain: Chain, packet: Packet, known: Map<Chain,
     if (action.kind === 'jump' || action.kind === 'goto') {
       const called = table.chains.get(action.chain) ?? { name: action.chain, rules: [] };
       const inner = endingsOf(table, called, packet, known);
-      const fresh = inner.stops.filter((stop) => applies || !endings.stops.some(({ rule }) => rule === stop.rule));
+      // Many rules share a chain that logs and drops, so the one to cite, and to count by, is the one that calls it.
+      const stops = isSink(called, packet)
+        ? inner.stops.slice(-1).map((stop) => ({ ...stop, rule, trail: [] }))
+        : inner.stops;
+      const fresh = stops.filter((stop) => applies || !endings.stops.some(({ rule }) => rule === stop.rule));
       endings.stops.push(...fresh.map((stop) => ({ ...stop, trail: [chain.name, ...stop.trail] })));
       endings.accepts ||= inner.accepts;
       endings.untracks ||= inner.untracks && applies === true;

@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict';
+import { nginx } from '../blocks/nginx.js';
+import { podman } from '../blocks/podman.js';
 import { type StackOptions, stack, type WebStack, webStack } from '../blocks/stack.js';
 import type { Lab } from '../lab.js';
 import type { Expectation, Scenario } from '../scenario.js';
@@ -77,6 +79,29 @@ export const scenarios: Scenario[] = [
     rules: () => 'ufw logging off; ufw allow 22/tcp; sed -i "s/^IPT_SYSCTL=.*//" /etc/default/ufw; ufw --force enable',
     mentions: ['ufw prepend allow'],
   }),
+  {
+    name: "a forward chain drops what goes to a container's published port",
+    async arrange(lab) {
+      const [web, app, port] = [await lab.host('web'), await lab.host('app'), lab.draw.port()];
+      const [runtime] = await Promise.all([
+        podman(lab, app),
+        nginx(lab, web, { upstreams: [`${app.address}:${port}`] }),
+      ]);
+      await runtime.app(lab.draw.word(), `-p ${port}:${lab.names.appPort}`);
+      await lab.untilStatus('/', 200);
+      await app.sh(`nft add table inet edge; nft add chain inet edge through '{ type filter hook forward priority 0; }'
+        nft add rule inet edge through ip saddr ${web.address} ct state new drop`);
+      await lab.expectStatus('/', 504, { times: 2 });
+      const fixed = () => lab.untilStatus('/', 200);
+      return {
+        words: `504 ${lab.names.domain}`,
+        cause: 'net.firewall-block',
+        host: app,
+        mentions: ['chain through'],
+        fixed,
+      };
+    },
+  },
   between({
     name: "an outbound rule stops nginx's user and nobody else",
     on: 'web',

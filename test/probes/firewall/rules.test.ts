@@ -5,6 +5,7 @@ import { parseIptables } from '../../../src/probes/firewall/iptables.js';
 import { parseNftables } from '../../../src/probes/firewall/nftables.js';
 import { openingCommand } from '../../../src/probes/firewall/opening.js';
 import { ipIn, type Packet } from '../../../src/probes/firewall/packet.js';
+import { traverse } from '../../../src/probes/firewall/traverse.js';
 
 const syn: Packet = {
   family: 4,
@@ -42,6 +43,26 @@ describe('iptables rules', () => {
     ],
     ['an unknown match that changes nothing', filter('ACCEPT', limited, '-A INPUT -j DROP'), 'blocked: rule 2'],
     [
+      'an unknown match that never led to a chain which others use to drop',
+      filter('ACCEPT', `[0:0] ${limited.replace('DROP', 'extra')}`, '[9:540] -A extra -j DROP'),
+      'open',
+    ],
+    [
+      'a chain that only logs and drops',
+      filter('ACCEPT', '-A INPUT -s 192.0.2.1/32 -j extra', '-A extra -j LOG', '-A extra -j DROP'),
+      'blocked: rule 1',
+    ],
+    [
+      'hardening that no handshake meets',
+      filter(
+        'ACCEPT',
+        '[9:540] -A INPUT -p tcp -m tcpmss ! --mss 536:65535 -j DROP',
+        '[9:540] -A INPUT -m rpfilter --validmark --invert -j DROP',
+        '[9:540] -A INPUT -p tcp -m string --string "w00t" --algo bm --to 70 -j DROP',
+      ),
+      'open',
+    ],
+    [
       'a set that could not be read',
       filter('ACCEPT', '-A INPUT -m set --match-set bad src -j DROP'),
       'doubtful: rule 1',
@@ -62,6 +83,33 @@ describe('iptables rules', () => {
       'diverted',
     ],
   ])('%s', (_, saved, expected) => expect(verdict(saved)).toBe(expected));
+
+  it.each([
+    ['f2b-web', '-A f2b-web -s 192.0.2.1/32 -j REJECT', 'sudo fail2ban-client unban 192.0.2.1'],
+    [
+      'LOCALINPUT',
+      '-A LOCALINPUT -s 192.0.2.1/32 ! -i lo -j DROP',
+      "echo 'tcp|in|d=8000|s=192.0.2.1' | sudo tee -a /etc/csf/csf.allow && sudo csf -r",
+    ],
+  ])('in %s are opened through the program that wrote them', (chain, rule, command) => {
+    const tables = parseIptables(filter('ACCEPT', `:${chain} - [0:0]`, `-A INPUT -j ${chain}`, rule), 'iptables');
+    expect(handshake(tables, syn).blocks.map(openingCommand)).toEqual([command]);
+  });
+
+  it.each([
+    ['-i eth0 -m conntrack --ctorigdstport 8000', ['sudo iptables -I DOCKER-USER']],
+    ['-p tcp -m tcp --dport 8000', []],
+    ['-m conntrack ! --ctstate DNAT', []],
+  ])("meet a container's packet with its new port: %s", (match, commands) => {
+    const saved = filter(
+      'DROP',
+      ...[':FORWARD DROP [0:0]', ':DOCKER-USER - [0:0]', '-A FORWARD -j DOCKER-USER'],
+      ...['-A FORWARD -o docker0 -p tcp -m tcp --dport 80 -j ACCEPT', `-A DOCKER-USER ${match} -j DROP`],
+    );
+    const forwarded = { device: 'docker0', dialledPort: 8000 };
+    const { blocks } = traverse(parseIptables(saved, 'iptables'), { ...syn, destinationPort: 80, forwarded });
+    expect(blocks.map((block) => openingCommand(block).split(' -s ')[0])).toEqual(commands);
+  });
 
   it('never block through an accept that comes first, whatever follows', () => {
     const word = fc.oneof(
@@ -111,6 +159,32 @@ describe('firewalld', () => {
     const [command] = handshake(parseNftables(ruleset(22), ''), syn).blocks.map(openingCommand);
     expect(command).toContain('firewall-cmd --permanent --zone=public --add-rich-rule=');
     expect(command).toContain('source address=192.0.2.1 port port=8000');
+  });
+
+  const withRules = (...rules: object[]): string => {
+    const declared = JSON.parse(ruleset(22)).nftables.filter((item: object) => !('rule' in item));
+    return JSON.stringify({ nftables: [...declared, ...rules] });
+  };
+
+  it('is opened in the zone that version 2 tried before it rejected', () => {
+    const on = (device: string, verdict: object) =>
+      rule('filter_INPUT_ZONES', match({ meta: { key: 'iifname' } }, device), verdict);
+    const rules = withRules(
+      rule('filter_INPUT', { jump: { target: 'filter_INPUT_ZONES' } }),
+      on('eth1', { jump: { target: 'filter_IN_internal' } }),
+      on('eth0', { jump: { target: 'filter_IN_policy_allow-host-ipv6' } }),
+      on('eth0', { jump: { target: 'filter_IN_public' } }),
+      on('eth0', { reject: null }),
+    );
+    expect(handshake(parseNftables(rules, ''), syn).blocks.map(openingCommand)[0]).toContain('--zone=public ');
+  });
+
+  it('is not doubted for dropping fragments and tiny segments', () => {
+    const offset = { '&': [{ payload: { protocol: 'ip', field: 'frag-off' } }, 8191] };
+    const size = { 'tcp option': { name: 'maxseg', field: 'size' } };
+    const rules = [match(offset, 0, '!='), match(size, { range: [1, 535] })];
+    const json = withRules(...rules.map((test) => rule('filter_INPUT', test, { drop: null })));
+    expect(handshake(parseNftables(json, ''), syn).blocks).toEqual([]);
   });
 
   it('stops nothing while its table is dormant', () => {
