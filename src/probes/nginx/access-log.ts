@@ -22,7 +22,7 @@ export function accessOf(line: LogLine, fields: Fields): Access {
     const value = first(...names);
     return value.includes(' ') ? value.split(/, | : /) : [value];
   };
-  const [method = '', target = ''] = first('request').split(' ');
+  const [method = '', target = ''] = (first('request') || masked(fields, /request/, /^[A-Z]+ \//)).split(' ');
   const query = first('args', 'query_string');
   const upstreamTimes = list('upstream_response_time').map((time) => Number(time) || 0);
   return {
@@ -34,7 +34,10 @@ export function accessOf(line: LogLine, fields: Fields): Access {
     serverName: first('server_name'),
     port: Number(first('server_port')),
     method: method || first('request_method'),
-    target: target || first('request_uri') || first('uri', 'document_uri') + (query && `?${query}`),
+    target:
+      target ||
+      first('request_uri') ||
+      (first('uri', 'document_uri') || masked(fields, /ur[il]/, /^\//)) + (query && `?${query}`),
     status: Number(first('status') || list('upstream_status').at(-1)) || 0,
     seconds: Number(first('request_time')) || upstreamTimes.reduce((sum, time) => sum + time, 0),
     upstreamSeconds: Number(list('upstream_header_time', 'upstream_response_time', 'request_time').at(-1)) || 0,
@@ -43,9 +46,15 @@ export function accessOf(line: LogLine, fields: Fields): Access {
   };
 }
 
+/** A format that hides tokens logs the request, or its URI, through a `map` with a name of its own. */
+function masked(fields: Fields, names: RegExp, shape: RegExp): string {
+  return [...fields].find(([name, value]) => names.test(name) && shape.test(value))?.[1] ?? '';
+}
+
 /** '' for the name of an upstream block, which nginx logs when it had no peer to try. */
 export function peerAddress(logged: string): string {
-  if (logged.startsWith('unix:')) return logged;
+  // uWSGI's and Puma's guides write `unix:///run/app.sock`.
+  if (logged.startsWith('unix:')) return logged.replace(/\/{2,}/g, '/');
   const [, ip, port] = /^([\d.]+|\[.*\]):(\d+)$/.exec(logged) ?? [];
   return ip ? joinAddress(ip, Number(port)) : '';
 }

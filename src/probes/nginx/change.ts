@@ -1,7 +1,9 @@
-import { child, type Directive, enclosing } from '../proxy/directive.js';
+import { child, type Directive, descendants, enclosing } from '../proxy/directive.js';
 import type { Edit } from '../proxy/patch.js';
 import type { Handling } from './handling.js';
 import { isPass, isRegex, normalizeUri, selectorOf } from './locations.js';
+import { bodyLimit } from './route-limits.js';
+import { bytes } from './settings.js';
 import { configWord, spell } from './syntax.js';
 import { sentPathOf, targetFor } from './upstream.js';
 
@@ -15,6 +17,8 @@ type Files = ReadonlyMap<string, string>;
 
 // A nested location inherits everything from the one around it except these.
 const NOT_INHERITED = /^(set|if|rewrite|return|break|try_files|limit_except|\w+_pass)$/;
+// Meant for a location's files, and would reach the application's answers in one nested there.
+const SHAPES_ANSWER = /^(root|expires|add_header)$/;
 const ID = /^(\d+|[\da-f]{8}-[\da-f-]{27}|[\da-f]{16,})$/i;
 
 /** Sets directives in a block: where they already stand, or else at its end. */
@@ -29,6 +33,16 @@ export function setInBlock(files: Files, block: Directive, assignments: Assignme
   });
 }
 
+/** Sets directives for a route and whatever shares its locations. A body must fit at each lookup on its way. */
+export function setForLocation(files: Files, handling: Handling, assignments: Assignment[]): Edit[] {
+  const size = assignments.find(({ name }) => name === 'client_max_body_size');
+  const tight = handling.lookups
+    .map(({ block }) => block)
+    .filter((block) => size && (bodyLimit(block).value || Infinity) < bytes(size.value));
+  const last = enclosing(handling.block, 'location') ?? enclosing(handling.block, 'server') ?? handling.block;
+  return [...new Set(tight.length > 0 ? tight : [last])].flatMap((block) => setInBlock(files, block, assignments));
+}
+
 /** Sets directives for one route and no other. Undefined where the config leaves no way to. */
 export function setForRoute(
   files: Files,
@@ -40,6 +54,9 @@ export function setForRoute(
   const last = enclosing(handling.block, 'location');
   if (!first || !last) return undefined;
   const uri = normalizeUri(path);
+  // A location nested in the first is of use only if the URL leads there as it stands.
+  const [lookup] = handling.lookups;
+  if (lookup?.block !== first || lookup.uri !== uri) return undefined;
   const isShared = assignments.some(({ name }) => child(last, name)?.via);
   if (first === last && isOwnLocation(last, uri) && !isShared) return setInBlock(files, last, assignments);
   if (['=', '@'].includes(selectorOf(first).modifier) || /[$\n]/.test(uri)) return undefined;
@@ -51,6 +68,7 @@ export function setForRoute(
   const selector = dedicatedSelector(first, uri, replacesPrefix);
   const redirected = first !== last;
   if (redirected && first.block?.some(({ name }) => ['set', 'if', 'limit_except'].includes(name))) return undefined;
+  if (redirected && !isPortable(handling, last, uri)) return undefined;
   if (replacesPrefix && (redirected || !selector.startsWith('='))) return undefined;
 
   const assigned = ({ name }: Directive): boolean => assignments.some((assignment) => assignment.name === name);
@@ -72,15 +90,29 @@ export function setForRoute(
     if (wholeFile) return wanted[index - 1]?.via === via ? [] : [`${spell(via)};`];
     return sourceOf(files, directive);
   });
-  // `rewrite … break` ends the rewrite phase, so it goes after the copied `set` and `if`.
-  const redirect =
-    redirected && handling.uri !== uri && !handling.rewritten ? [`rewrite ^ ${configWord(handling.uri)} break;`] : [];
-  if (redirect.length > 0 && target?.prefix === 'proxy' && selector.includes('[^/]+')) return undefined;
-  const body = [...assignments.map(({ name, value }) => `${name} ${value};`), ...copied, ...redirect];
+  const moved = redirected && handling.uri !== uri;
+  const holdsId = target?.prefix === 'proxy' || handling.uri.split('/').some((part) => ID.test(part));
+  if (moved && holdsId && selector.includes('[^/]+')) return undefined;
+  // A copied `set` or `if` must see the new URI, and `break` keeps nginx from looking for another location.
+  const steps = moved && !handling.rewritten ? [`rewrite ^ ${configWord(handling.uri)};`, ...copied, 'break;'] : copied;
+  const body = [...assignments.map(({ name, value }) => `${name} ${value};`), ...steps];
   const nested = first.block?.find((one) => one.name === 'location' && !one.via);
   const lines = [`location ${selector} {`, ...body.map((line) => `    ${line}`), '}'];
   return [append(files, first, lines, nested && indentOf(files, nested))];
 }
+
+/** Whether the last location's directives do the same when the request comes to them with no redirect. */
+function isPortable({ first, gainedQuery, rewritten, lookups }: Handling, last: Directive, uri: string): boolean {
+  const selector = selectorOf(last);
+  const groups = isRegex(selector) && (/\(\?P?<\w/.test(selector.text) || usesGroups(last));
+  const leaks = first?.block?.some(
+    ({ name }) => name === 'alias' || (SHAPES_ANSWER.test(name) && last.parent !== first && !child(last, name)),
+  );
+  return !gainedQuery && !groups && !leaks && !(rewritten && lookups.at(-1)?.uri !== uri);
+}
+
+const usesGroups = (location: Directive): boolean =>
+  descendants(location).some(({ args }) => /\$\d/.test(args.join(' ')));
 
 function isOwnLocation(location: Directive, uri: string): boolean {
   const { modifier, text } = selectorOf(location);
@@ -103,8 +135,7 @@ function dedicatedSelector(outer: Directive, uri: string, needsPrefix: boolean):
     .map((part) => (ID.test(part) ? '[^/]+' : part.replace(/[.*+?^${}()|[\]\\]/g, '\\$&')))
     .join('/');
   // A nested regex wipes the numbered groups of the outer one, unless it captures them again.
-  const usesGroups = isRegex(selector) && outer.block?.some(({ args }) => /\$\d/.test(args.join(' ')));
-  return usesGroups
+  return isRegex(selector) && usesGroups(outer)
     ? `${selector.modifier} ${configWord(`^(?=${pattern}$).*?(?:${selector.text})`)}`
     : `~ ${configWord(`^${pattern}$`)}`;
 }

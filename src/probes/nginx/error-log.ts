@@ -14,8 +14,12 @@ export interface Fault extends LogLine {
   method: string;
   target: string;
   peer: string;
+  /** The URL that the peer was asked for. */
+  upstream: string;
   /** The response had begun, so the client got its status and then a cut body. */
   midResponse: boolean;
+  /** The `error_page` for it could not be opened, so the client got a 404 or 403 in place of the 5xx. */
+  pageMissing?: boolean;
 }
 
 // Each is tied to the start of the message, since a file name, a URL or PHP's output may quote any of them later on.
@@ -39,6 +43,7 @@ const KINDS: [RegExp, FailureKind][] = [
   [/^(recv|readv|send|writev|sendfile|SSL_read|SSL_write)\(\) failed .* upstream$/, 'reset'],
   [/^upstream sent too big header/, 'header-too-large'],
   [/^upstream (sent (no valid|invalid|too large http2 frame|unsupported|unexpected)|rejected request)/, 'bad-response'],
+  [/^upstream sent (duplicate header|"Content-Length" and "Transfer-Encoding"|unknown "Transfer)/, 'bad-response'],
   [/^client intended to send too large/, 'body-too-large'],
   [/^limiting (requests, excess|connections by zone)/, 'rate-limited'],
   [/^\d+ worker_connections are not enough(?!, reusing)/, 'connection-limit'],
@@ -51,9 +56,20 @@ const HEAD = /^(?:\d{4}\/\d\d\/\d\d [\d:]{8} )?\[(\w+)\] (\d+)#\d+: (?:\*(\d+) )
 const CONTEXT =
   /^, client: ([^,]*), server: (.*?)(?:, request: "(\S+) (\S+)(?:\s[^"]*)?")?(?:, subrequest: "[^"]*")?(?:, upstream: "([^"]*)")?(?:, host: "([^"]*)")?(?:, referrer: .*)?$/;
 const FILE_COMPLAINT = /" (?:failed \(\d+: [^()]*\)|is not found \(\d+: [^()]*\)|is forbidden), client: /;
+const NO_PAGE = /^[\d/ :]*\[error\] (\d+)#\d+: \*(\d+) open\(\) "/;
 
 export function faultsIn(lines: readonly LogLine[]): Fault[] {
-  return withoutForgeries(lines).flatMap((line) => faultOf(line) ?? []);
+  const latest = new Map<string, Fault>();
+  return withoutForgeries(lines).flatMap((line) => {
+    const fault = faultOf(line);
+    if (fault) latest.set(fault.connection, fault);
+    const [, pid, connection] = fault ? [] : (NO_PAGE.exec(line.text) ?? []);
+    const failed = latest.get(`${pid}*${connection}`);
+    if (failed && line.time - failed.time <= 1 && line.text.includes(`, upstream: "${failed.upstream}"`)) {
+      failed.pageMissing = true;
+    }
+    return fault ?? [];
+  });
 }
 
 function faultOf(line: LogLine): Fault | undefined {
@@ -74,7 +90,7 @@ function faultOf(line: LogLine): Fault | undefined {
   if (target === '' && !ofProcess) return undefined;
   return {
     ...line,
-    ...{ kind, message, client, server, host, method, target },
+    ...{ kind, message, client, server, host, method, target, upstream },
     connection: target === '' ? '' : `${pid}*${connection}`,
     peer: peerAddress(/^\w+:\/\/(unix:[^:]*|[^/]*)/.exec(upstream)?.[1] ?? ''),
     midResponse: /while (reading upstream|sending to client)$/.test(message),
@@ -84,7 +100,7 @@ function faultOf(line: LogLine): Fault | undefined {
 /** A plain request where the PROXY protocol was expected. nginx quotes it with its line breaks, and names no server. */
 function brokenPreamble(line: LogLine): Fault {
   const [, method = '', target = ''] = /broken header: "([A-Z]+) (\/\S*) HTTP/.exec(line.text) ?? [];
-  const nothing = { connection: '', client: '', server: '', host: '', peer: '', midResponse: false };
+  const nothing = { connection: '', client: '', server: '', host: '', peer: '', upstream: '', midResponse: false };
   return { ...line, ...nothing, kind: 'proxy-protocol', message: 'broken PROXY protocol header', method, target };
 }
 

@@ -25,12 +25,16 @@ export interface Handling {
   first?: Directive;
   block: Directive;
   pass?: Directive;
+  /** Each lookup of a location by URI, with the server where none matched. A jump to a named location is not one. */
+  lookups: { uri: string; block: Directive }[];
   /** When nginx answers by itself: the status if the config decides it, and the directive that does. */
   status: number;
   decidedBy?: Directive;
   uri: string;
   /** The URI was changed inside the final location, so that `proxy_pass` ignores a URI of its own. */
   rewritten: boolean;
+  /** A rewrite or redirect gave it arguments of its own, as in `/index.php?q=$uri`. */
+  gainedQuery: boolean;
   variables: Variables;
 }
 
@@ -46,12 +50,15 @@ class Request implements Handling {
   first?: Directive;
   block: Directive;
   pass?: Directive;
+  readonly lookups: Handling['lookups'] = [];
   status = 0;
   decidedBy?: Directive;
   uri = '';
   rewritten = false;
+  gainedQuery = false;
   readonly variables: Variables;
   private changed = false;
+  private caught = false;
 
   constructor(
     private readonly server: Directive,
@@ -75,9 +82,10 @@ class Request implements Handling {
     for (let changes = 0; changes <= MAX_URI_CHANGES; changes++) {
       if (next === 'restart') {
         this.enter(this.server);
-        if (this.script(this.server) === 'answered') return this;
+        if (this.script(this.server) === 'answered') next = 'done';
       }
-      next = this.serve(typeof next === 'string' ? undefined : next);
+      if (next !== 'done') next = this.serve(typeof next === 'string' ? undefined : next);
+      if (next === 'done') next = this.errorPage();
       if (next === 'done') return this;
     }
     this.answer(500, this.block);
@@ -89,6 +97,7 @@ class Request implements Handling {
     this.variables.capture(match.captures);
     this.first ??= match.location;
     this.enter(match.location ?? this.server);
+    if (!named) this.lookups.push({ uri: this.uri, block: this.block });
     if (match.addsSlash) return this.answer(301, this.block);
     const ended = match.location && this.script(match.location);
     if (ended === 'answered') return 'done';
@@ -108,6 +117,7 @@ class Request implements Handling {
   }
 
   private moveTo(uri: string): void {
+    this.gainedQuery ||= /\?./s.test(uri);
     this.uri = uri.replace(/\?.*/s, '');
     for (const name of ['uri', 'document_uri']) this.variables.set(name, this.uri);
     this.variables.set('fastcgi_script_name', this.uri.replace(/(\.php)\/.*/, '$1'));
@@ -131,10 +141,14 @@ class Request implements Handling {
 
   private step(directive: Directive): 'answered' | 'stopped' | undefined {
     const [first = '', second = '', flag] = directive.args;
-    if (directive.name === 'set') this.variables.set(first.slice(1), this.variables.expand(second));
+    if (directive.name === 'set') {
+      this.variables.set(first.slice(1), this.variables.expand(second));
+      // The root may be written with it.
+      this.moveTo(this.uri);
+    }
     if (directive.name === 'return') return this.answer(Number(first) || 302, directive) && 'answered';
     if (directive.name === 'break') return this.stay();
-    if (directive.name === 'if' && this.holds(directive.args)) {
+    if (directive.name === 'if' && this.enters(directive)) {
       if (this.block.name === 'location') this.block = directive;
       return this.script(directive);
     }
@@ -153,6 +167,14 @@ class Request implements Handling {
     this.rewritten = this.changed;
     this.changed = false;
     return 'stopped';
+  }
+
+  /** A gate on the client's address, key or method is taken as passed: those whom it stops never meet the upstream. */
+  private enters(condition: Directive): boolean {
+    const { guesses } = this.variables;
+    const answer = child(condition, 'return');
+    const turnsAway = answer !== undefined && !(Number(answer.args[0]) >= 500);
+    return this.holds(condition.args) && !(turnsAway && this.variables.guesses > guesses);
   }
 
   private holds(args: string[]): boolean {
@@ -186,11 +208,27 @@ class Request implements Handling {
       return undefined;
     }
     const last = this.variables.expand(directive.args.at(-1) ?? '');
-    if (last.startsWith('=')) return this.answer(Number(last.slice(1)), directive);
-    if (last.startsWith('@')) {
-      return children(this.server, 'location').find(({ args }) => args[0] === last) ?? this.answer(500, directive);
+    return last.startsWith('=') ? this.answer(Number(last.slice(1)), directive) : this.redirect(last, directive);
+  }
+
+  /** `error_page 404 = @app` hands the request on. Without the `=`, the page only dresses nginx's own answer. */
+  private errorPage(): Next {
+    if (this.pass || this.caught || this.status >= 500) return 'done';
+    const page = inherited(this.block, 'error_page').find(({ args }) => args.includes(String(this.status || 404)));
+    const [sign = '', target = ''] = page?.args.slice(-2) ?? [];
+    if (!page || !/^=(200)?$/.test(sign) || !/^[@/]/.test(target)) return 'done';
+    if (this.status === 0 && this.look(this.fileOf(this.uri)) !== 'nothing') return 'done';
+    this.caught = true;
+    this.status = 0;
+    this.decidedBy = undefined;
+    return this.redirect(this.variables.expand(target), page);
+  }
+
+  private redirect(target: string, by: Directive): Next {
+    if (target.startsWith('@')) {
+      return children(this.server, 'location').find(({ args }) => args[0] === target) ?? this.answer(500, by);
     }
-    this.moveTo(last);
+    this.moveTo(target);
     return 'restart';
   }
 

@@ -76,7 +76,10 @@ function firstAtOrAfter(sorted: readonly Access[], time: number): number {
   return low;
 }
 
-/** A retry stays on the client's connection and goes to a peer not yet tried. The same peer again is a new request. */
+/**
+ * A retry stays on the client's connection and goes to a peer not yet tried, or asks for the error page. The same URL
+ * at the same peer again is a new request.
+ */
 function attemptsByRequest(faults: readonly Fault[]): Joined[] {
   const requests: Joined[] = [];
   const latest = new Map<string, Fault[]>();
@@ -84,7 +87,7 @@ function attemptsByRequest(faults: readonly Fault[]): Joined[] {
     const earlier = latest.get(fault.connection) ?? [];
     const last = earlier.at(-1);
     const continues = last?.peer && last.target === fault.target && fault.time - last.time <= RETRY_SECONDS;
-    if (continues && earlier.every(({ peer }) => peer !== fault.peer)) earlier.push(fault);
+    if (continues && earlier.every(({ upstream }) => upstream !== fault.upstream)) earlier.push(fault);
     else {
       const attempts = [fault];
       latest.set(fault.connection, attempts);

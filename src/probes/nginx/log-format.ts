@@ -23,10 +23,14 @@ const SHAPES: [RegExp, RegExp][] = [
   [/^(body_)?bytes_sent$/, /\d+/y],
   [/^request$/, /[A-Z]{1,20} [^ ]+ HTTP\/\d\.\d/y],
   [/^remote_addr$/, /[\da-f.:]+(?=[^\da-f.:]|$)(?<!:)|unix:/y],
+  // Nothing stands between these in `$host$uri$is_args$args`.
+  [/^(host|http_host|server_name)$/, /[\w.-]+(?::\d+(?=\/))?/y],
+  [/^(document_)?uri$/, /\/[^\s"?]*/y],
+  [/^is_args$/, /\??/y],
   [/^upstream_addr$/, each(String.raw`[\w.:/@[\]-]+`)],
   [/^upstream_(status|\w+_time|bytes_\w+|response_length)$/, each(String.raw`[\d.]+|-`)],
 ];
-const FREE_WHEN_MALFORMED = ['request', 'remote_addr', 'upstream_addr'];
+const FREE_WHEN_MALFORMED = /^(request|\w+_addr|\w*host|server_name|\w*uri|is_args)$/;
 // Where a free value such as an unquoted User-Agent may end is found by trial. This bounds the trials for one line.
 const MAX_STEPS = 400;
 
@@ -61,7 +65,7 @@ export function lineReader({ template, json }: LogFormat): (line: string) => Fie
       if (shape) {
         shape.lastIndex = at;
         if (shape.test(line) && endsAt(shape.lastIndex)) return true;
-        if (!FREE_WHEN_MALFORMED.includes(name)) return false;
+        if (!FREE_WHEN_MALFORMED.test(name)) return false;
       }
       if (after === '' && index === slots.length - 1) return endsAt(line.length);
       for (let end = line.indexOf(after, at); end >= 0 && steps <= MAX_STEPS; end = line.indexOf(after, end + 1)) {

@@ -4,7 +4,7 @@ import type { Change } from '../proxy/facts.js';
 import { diffOf } from '../proxy/patch.js';
 import type { ChangeRequest, EditRequest } from '../proxy/proxy.js';
 import type { Host } from '../scope.js';
-import { setForRoute, setInBlock } from './change.js';
+import { setForLocation, setForRoute, setInBlock } from './change.js';
 import { reloadCommand } from './read-config.js';
 import { follow } from './route.js';
 import { spell } from './syntax.js';
@@ -23,7 +23,11 @@ export async function proposeChange(host: Host, site: VirtualHost, request: Chan
   const patch = narrow && (await diffOf(host, files, narrow));
   if (patch) return { fact: { ...patch, reload, routeOnly: true }, evidence: [] };
   const block = named ?? enclosing(handling.block, 'location') ?? site.server;
-  const wide = await diffOf(host, files, setInBlock(files, block, assignments));
+  const wide = await diffOf(
+    host,
+    files,
+    named ? setInBlock(files, named, assignments) : setForLocation(files, handling, assignments),
+  );
   return { fact: { file: block.file, line: block.line, ...wide, reload }, evidence: [] };
 }
 

@@ -18,6 +18,9 @@ const MAX_PATHS_ROUTED = 500;
 const RETRIED_KINDS = ['refused', 'connect-timeout', 'no-route', 'no-socket', 'denied', 'queue-full'];
 
 const STDERR = /^[^"]{0,80}FastCGI sent in stderr: "/;
+/** Why nginx answered 500 by itself: a failed `auth_request`, Lua, a pass to no URL, a temporary file. */
+const OWN_ERROR =
+  /^[^"]{0,80}\*\d+ (auth request unexpected|lua entry thread|invalid (URL prefix|port|host)|\w+\(\) "[^"]*" failed \(13:)/;
 const MAX_PRINTED = 200;
 
 interface AccessLog extends Log {
@@ -59,7 +62,9 @@ export async function readRequests(host: Host, site: VirtualHost): Promise<Reque
     faultLogs.flatMap(({ log, faults }) => faults.map((fault) => [fault, log.command] as const)),
   );
   const targetAt = targetFinder(site);
-  const printed = errorLogs.flatMap(({ lines }) => lines.filter(({ text }) => STDERR.test(text))).slice(-MAX_PRINTED);
+  const printed = errorLogs
+    .flatMap(({ lines }) => lines.filter(({ text }) => STDERR.test(text) || OWN_ERROR.test(text)))
+    .slice(-MAX_PRINTED);
   const requests = join(
     withoutCopies(
       faultLogs.map(({ faults }) => faults),
@@ -117,7 +122,7 @@ async function readAccessLog(host: Host, site: VirtualHost, source: LogSource): 
   return { ...log, source, accesses };
 }
 
-/** What a FastCGI application printed while it answered a request, which is where PHP's errors go by default. */
+/** What nginx or a FastCGI application printed during a request. PHP's errors go there by default. */
 function stderrOf({ time, target }: Access, printed: readonly LogLine[]): string | undefined {
   const index = printed.findLastIndex(
     (line) =>
@@ -169,7 +174,7 @@ function requestOf(
     access
       ? access.status < 499 && faults.some(({ peer }) => peer)
       : RETRIED_KINDS.includes(last?.kind ?? '') && untried();
-  const hidden = last !== undefined && !last.midResponse && recovered();
+  const hidden = last !== undefined && !last.midResponse && !last.pageMissing && recovered();
   return {
     time: access?.time ?? last?.time ?? 0,
     method: last?.method ?? access?.method ?? '',

@@ -1,5 +1,5 @@
 import { child, children, type Directive, descendants, enclosing, settingOf } from '../proxy/directive.js';
-import type { Limiter, Route } from '../proxy/facts.js';
+import type { Limiter, Route, Setting } from '../proxy/facts.js';
 import type { Handling } from './handling.js';
 import { bytes, flag, inForce, seconds } from './settings.js';
 import { inherited } from './tree.js';
@@ -8,11 +8,17 @@ import { headerSet, type Target } from './upstream.js';
 const ANY_TIMEOUT = /^((proxy|fastcgi|uwsgi|scgi|grpc)_(connect|send|read)_timeout|send_timeout)$/;
 const MAX_MISPLACED = 3;
 
+export const bodyLimit = (block: Directive): Setting => inForce(block, 'client_max_body_size', '1m', bytes);
+
 /** What a request must pass before it is sent anywhere. */
-export function admission({ first, block }: Handling): Pick<Route, 'bodyLimit' | 'limiters' | 'seesRealClients'> {
+export function admission({
+  first,
+  block,
+  lookups,
+}: Handling): Pick<Route, 'bodyLimit' | 'limiters' | 'seesRealClients'> {
   const passed = [first ?? block, block];
-  // The size is checked at each location that the request passes, and 0 is no limit.
-  const limits = passed.map((one) => inForce(one, 'client_max_body_size', '1m', bytes));
+  // The size is checked at each lookup of a location, so never in a named one. 0 is no limit.
+  const limits = (lookups.length > 0 ? lookups : [{ block }]).map((lookup) => bodyLimit(lookup.block));
   const uses = new Set(passed.flatMap((one) => [...inherited(one, 'limit_req'), ...inherited(one, 'limit_conn')]));
   return {
     bodyLimit: limits.reduce((least, limit) => ((limit.value || Infinity) < (least.value || Infinity) ? limit : least)),
@@ -39,7 +45,8 @@ function limiterOf(use: Directive): Limiter {
 }
 
 /** What bounds the exchange with the upstream. */
-export function upstreamLimits({ block }: Handling, target: Target): Partial<Route> {
+export function upstreamLimits(handling: Handling, target: Target): Partial<Route> {
+  const { block } = handling;
   const { prefix } = target;
   const readTimeout = inForce(block, `${prefix}_read_timeout`, '60s', seconds);
   const server = enclosing(block, 'server') ?? block;
@@ -55,17 +62,18 @@ export function upstreamLimits({ block }: Handling, target: Target): Partial<Rou
     misplacedTimeouts: misplaced.sort((a, b) => isRead(b) - isRead(a)).slice(0, MAX_MISPLACED),
     // One memory page, which is 4k on all but a few kernels.
     headerBuffer: inForce(block, `${prefix}_buffer_size`, '4k', bytes),
-    keepAlive: reuses(block, target) ? idleLimit(target.group) : undefined,
+    keepAlive: reuses(handling, target) ? idleLimit(target.group) : undefined,
     sendsServerName: inForce(block, `${prefix}_ssl_server_name`, 'off', flag),
     serverName: inForce(block, `${prefix}_ssl_name`, target.authority.replace(/:\d+$/, ''), () => 0),
   };
 }
 
 /** `keepalive` alone does nothing: by default nginx asks the upstream to close after each response. */
-function reuses(block: Directive, { prefix, group }: Target): boolean {
+function reuses({ block, variables }: Handling, { prefix, group }: Target): boolean {
   if (!child(group, 'keepalive')) return false;
   if (prefix === 'fastcgi') return inherited(block, 'fastcgi_keep_conn')[0]?.args[0] === 'on';
-  return prefix === 'grpc' || (prefix === 'proxy' && (headerSet(block, 'connection')?.args[1] ?? 'close') !== 'close');
+  const connection = variables.expand(headerSet(block, 'connection')?.args[1] ?? 'close');
+  return prefix === 'grpc' || (prefix === 'proxy' && connection.toLowerCase() !== 'close');
 }
 
 // The directive of the same name in `http` is about clients, and is not inherited.

@@ -1,6 +1,7 @@
 import { posix } from 'node:path';
 import { orElse } from '../../remote/cannot-check.js';
 import { sh } from '../../remote/script.js';
+import type { Call } from '../http/facts.js';
 import type { Answer } from '../probe.js';
 import { enclosing, placeOf, settingOf } from '../proxy/directive.js';
 import type { Member, Route } from '../proxy/facts.js';
@@ -12,7 +13,7 @@ import { admission, upstreamLimits } from './route-limits.js';
 import { seconds } from './settings.js';
 import { callTo, quoted } from './site.js';
 import { inherited } from './tree.js';
-import { type Peer, targetFor, upstreamCall } from './upstream.js';
+import { type Peer, targetFor, targetOf, upstreamCall } from './upstream.js';
 import { type VirtualHost, visitOf } from './virtual-host.js';
 
 const MAX_DISK_ROUNDS = 3;
@@ -45,27 +46,50 @@ export async function describeRoute(
   logged: string[],
 ): Promise<Answer<Route>> {
   const [handling, call] = await Promise.all([follow(host, site, path), callTo(host, site, path)]);
+  const own = await routeOf(host, site, handling, call, logged);
+  const isLogged = ({ fact }: RouteAnswer): boolean => fact.members.some(({ address }) => logged.includes(address));
+  const [check = 'off'] = inherited(handling.block, 'auth_request')[0]?.args ?? [];
+  if (check === 'off' || logged.length === 0 || isLogged(own)) return own;
+  // The request failed at the service that is asked whether to let it in.
+  const subrequest = handle(site.server, visitOf(site, handling.variables.expand(check)));
+  const asked = await routeOf(host, site, subrequest, call, logged);
+  return isLogged(asked) ? { ...asked, fact: { ...asked.fact, path: subrequest.lookups[0]?.uri } } : own;
+}
+
+type RouteAnswer = Answer<Route> & { fact: { members: Member[] } };
+
+async function routeOf(
+  host: Host,
+  site: VirtualHost,
+  handling: Handling,
+  call: Call,
+  logged: string[],
+): Promise<RouteAnswer> {
   const { block, pass, status, decidedBy } = handling;
   const location = enclosing(block, 'location');
   const target = targetFor(handling);
   const common = {
-    ...{ proxy: 'nginx', path, call, location: settingOf(location) },
+    ...{ proxy: 'nginx', path: call.path, call, location: settingOf(location) },
     ...admission(handling),
     detours: detoursOf(site, handling, call),
   };
   if (!target || !pass) {
     return {
-      fact: { ...common, action: 'answer', status, pass: settingOf(decidedBy) },
+      fact: { ...common, action: 'answer', status, pass: settingOf(decidedBy), members: [] },
       evidence: [host.evidence(site.config.command, quoted([location ?? site.server, decidedBy]))],
     };
   }
 
   const { prefix, protocol, peers, group } = target;
-  const isDynamic = target.authority.includes('$');
-  const configured = isDynamic ? logged.map((name) => ({ name, parameters: [], directive: pass })) : peers;
-  const resolved = await resolveMembers(host, configured.map(memberOf), upstreamCall(handling, target, call));
+  const resolve = (list: Peer[]) => resolveMembers(host, list.map(memberOf), upstreamCall(handling, target, call));
+  const configured = await resolve(peers);
+  // A map on a cookie or header, as for a canary, sends some clients elsewhere than its default.
+  const mayDiffer = handling.variables.guesses > 0 && targetOf(pass).authority.includes('$');
+  const differs = mayDiffer && !configured.some(({ address, named }) => named || logged.includes(address));
+  const fromLogs = target.authority.includes('$') || differs ? logged : [];
+  const seen = await resolve(fromLogs.map((name) => ({ name, parameters: [], directive: pass })));
   // An address known only from a log is dialled only if it is a registered host's.
-  const members = resolved.filter((member) => !isDynamic || member.host !== '');
+  const members = seen.length > 0 ? seen.filter((member) => member.host !== '') : configured;
   const timers = ['connect', 'send', 'read'].flatMap((stage) => inherited(block, `${prefix}_${stage}_timeout`));
   const shown = [location, pass, ...(group ? peers.map(({ directive }) => directive) : []), ...timers];
   return {

@@ -2,6 +2,7 @@ import type { Call } from '../http/facts.js';
 import { percentDecoded } from '../http/percent.js';
 import { joinAddress } from '../net/address.js';
 import { children, type Directive, descendants, enclosing } from '../proxy/directive.js';
+import { peerAddress } from './access-log.js';
 import type { Handling } from './handling.js';
 import { isPass, selectorOf } from './locations.js';
 import { inherited } from './tree.js';
@@ -30,7 +31,8 @@ export interface Target {
 
 export function targetOf(pass: Directive, expanded = pass.args[0] ?? ''): Target {
   const prefix = pass.name.replace(/_pass$/, '');
-  const [, scheme = '', authority = '', uri = ''] = /^(?:(\w+):\/\/)?(unix:[^:]*|[^/?]*):?(.*)$/s.exec(expanded) ?? [];
+  const [, scheme = '', authority = '', uri = ''] =
+    /^(?:(?!unix:)(\w+):\/\/)?(unix:[^:]*|[^/?]*):?(.*)$/s.exec(expanded) ?? [];
   const tls = ['https', 'grpcs', 'suwsgi'].includes(scheme.toLowerCase());
   const group = children(enclosing(pass, 'http'), 'upstream').find(
     ({ args }) => args[0]?.toLowerCase() === authority.toLowerCase(),
@@ -46,7 +48,7 @@ export function targetOf(pass: Directive, expanded = pass.args[0] ?? ''): Target
 }
 
 function withPort(written: string, byDefault: number): string {
-  if (written.startsWith('unix:')) return written;
+  if (written.startsWith('unix:')) return peerAddress(written);
   const [, name = written, port = byDefault] = /^(.*[^:]):(\d+)$/.exec(written) ?? [];
   return joinAddress(name, Number(port));
 }

@@ -3,9 +3,13 @@ import { type Captures, search } from '../proxy/pattern.js';
 
 const MAX_MAP_DEPTH = 8;
 const MAX_VALUE_CHARACTERS = 8192;
+/** Given the values of a plain GET, though another request has others. */
+const ASSUMED = /^(arg_|cookie_|(args|query_string|request_method)$)/;
 
 /** nginx's variables for one request, as far as the config decides them. */
 export class Variables {
+  /** How many values so far were assumed, or were a default for want of knowing the client. */
+  guesses = 0;
   private readonly values: Map<string, string>;
 
   constructor(
@@ -29,14 +33,20 @@ export class Variables {
   expand(text: string, depth = 0): string {
     return text.replace(/\$(?:(\d)|\{(\w+)\}|(\w+))/g, (written, digit?: string, braced?: string, bare?: string) => {
       const name = (digit ?? braced ?? bare ?? '').toLowerCase();
+      if (ASSUMED.test(name)) this.guesses++;
       return this.values.get(name) ?? this.mapped(name, depth) ?? (/^(arg|cookie)_/.test(name) ? '' : written);
     });
   }
 
   private mapped(name: string, depth: number): string | undefined {
-    const map = children(this.http, 'map').find(({ args }) => args[1]?.toLowerCase() === `$${name}`);
+    const map = [...children(this.http, 'map'), ...children(this.http, 'geo')].find(
+      ({ args }) => args.at(-1)?.toLowerCase() === `$${name}`,
+    );
     if (!map?.block || depth > MAX_MAP_DEPTH) return undefined;
-    const key = this.expand(map.args[0] ?? '', depth + 1);
+    const source = map.name === 'geo' ? '$remote_addr' : this.expand(map.args[0] ?? '', depth + 1);
+    if (source.includes('$')) this.guesses++;
+    // A plain GET asks for no WebSocket.
+    const key = source.replace('$http_upgrade', '');
     const rows = key.includes('$') ? [] : map.block.filter(({ args }) => args.length > 0);
     const byHost = children(map, 'hostnames').length > 0;
     const row =

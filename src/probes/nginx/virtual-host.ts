@@ -40,9 +40,11 @@ export function chooseVirtualHost(configs: NginxConfig[], domain: string, port: 
   const onPort = all.filter(({ listener }) => port === 0 || listener.port === port);
   const ranked = byMerit(onPort, (candidate) => {
     const { listener, server, named } = candidate;
-    const { status, decidedBy } = handle(server, visitOf(candidate, '/'));
-    const onlyRedirects =
-      status >= 300 && status < 400 && (!forwards(server) || decidedBy?.parent?.name !== 'location');
+    // A site may redirect its front page alone.
+    const onlyRedirects = ['/', '/any/page'].every((path) => {
+      const { status, decidedBy } = handle(server, visitOf(candidate, path));
+      return status >= 300 && status < 400 && (!forwards(server) || decidedBy?.parent?.name !== 'location');
+    });
     const behind = all.some((other) => other.server !== server && dialledPorts(other.server).includes(listener.port));
     const isPublic = listener.socket === '' && !isLoopback(listener.ip);
     return [

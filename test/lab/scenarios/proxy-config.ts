@@ -205,6 +205,26 @@ export const routing: Scenario[] = [
     },
   },
   {
+    name: 'the service behind auth_request is down',
+    async arrange(lab) {
+      const port = lab.draw.port();
+      const server = `location = /_auth {\ninternal;\nproxy_pass http://127.0.0.1:${port};\n}`;
+      const { web } = await webStack(lab, { nginx: { ...patient, server, location: 'auth_request /_auth;' } });
+      await lab.expectStatus(lab.names.routes.quick, 500, { times: 3 });
+      return { words: `500 ${lab.names.domain}`, cause: 'app.down', host: web, mentions: [port] };
+    },
+  },
+  {
+    name: 'the app is down and the error page is missing, so visitors get 404',
+    async arrange(lab) {
+      const server = 'error_page 502 504 /50x.html;\nlocation = /50x.html {\nroot /srv/pages;\n}';
+      const { app, gunicorn } = await webStack(lab, { nginx: { ...patient, server } });
+      await gunicorn.stop();
+      await lab.expectStatus(lab.names.routes.quick, 404, { times: 3 });
+      return { words: lab.names.domain, cause: 'app.down', host: app, mentions: [gunicorn.port] };
+    },
+  },
+  {
     name: 'a maintenance file was left behind',
     async arrange(lab) {
       const server = 'if (-f /srv/maintenance.on) {\nreturn 503;\n}';

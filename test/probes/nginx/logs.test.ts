@@ -48,6 +48,19 @@ describe('access log', () => {
     });
   });
 
+  test.each([
+    ['$request_method $scheme://$host$request_uri $status', 'GET https://shop.test/a?b=1 200'],
+    ['$request_method $http_host$uri$is_args$args $status', 'GET shop.test:8443/a?b=1 200'],
+    ['$host:$server_port "$request_method $filtered_request_uri" $status', 'shop.test:80 "GET /a?b=1" 200'],
+    ['$host "$request_without_token" $status', 'shop.test "GET /a?b=1 HTTP/1.1" 200'],
+  ])('the URL is found in %s', (template, line) => {
+    const fields = lineReader({ template, json: false })(line);
+    expect(fields && accessOf({ text: '', time: 0 }, fields)).toMatchObject({
+      ...{ method: 'GET', target: '/a?b=1' },
+      host: expect.stringMatching(/^shop\.test/),
+    });
+  });
+
   test('a line that fits nowhere is given up on', () => {
     expect(lineReader({ template: '$a $b $c $d $e $f $status!', json: false })('x '.repeat(4000))).toBeUndefined();
   });
@@ -77,6 +90,8 @@ describe('error log', () => {
     ['connect() to 192.0.2.1:80 failed (99: Cannot assign requested address) while connecting to upstream', 'no-ports'],
     ['recv() failed (104: Connection reset by peer) while reading response header from upstream', 'reset'],
     ['app.internal could not be resolved (3: Host not found)', 'unresolved'],
+    ['upstream sent duplicate header line: "Transfer-Encoding: chunked", previous value: "x"', 'bad-response'],
+    ['upstream sent "Content-Length" and "Transfer-Encoding" headers at the same time', 'bad-response'],
     ['limiting requests, dry run, excess: 1.000 by zone "z"', undefined],
     ['upstream server temporarily disabled while connecting to upstream', undefined],
     ['open() "/srv/no live upstreams" failed (2: No such file or directory)', undefined],
@@ -108,6 +123,12 @@ describe('joining the two', () => {
       [2, 502],
       [1, 502],
     ]);
+  });
+
+  test('a failed attempt to fetch the error page from the same peer is part of the request', () => {
+    const first = errorLine(refused);
+    const faults = faultsIn([first, { ...first, text: first.text.replace(':80/a', ':80/50x.html') }]);
+    expect(shape(join(faults, [access({ status: '502' })]))).toEqual([[2, 502]]);
   });
 
   test('a failure takes the failed line, though a success came first', () => {

@@ -43,13 +43,19 @@ server {
     }
     location = /exact { proxy_pass http://pool; proxy_read_timeout 2s; }
     location /front/ { try_files $uri /index.php; }
+    location /caught/ { error_page 404 = @app; log_not_found off; }
+    location /canary { proxy_pass http://$release; }
     location ~ \\.php$ {
+        include snippets/fastcgi-php.conf;
+        if (!-f $document_root$fastcgi_script_name) { return 404; }
         proxy_pass http://pool;
     }
+    location /guarded { auth_request /static/none; proxy_pass http://pool; }
     location /half { proxy_pass http://half; }
     location /dead { proxy_pass http://127.0.0.1:9; }
     location /static/ { }
 }
+map $cookie_beta $release { default pool; 1 127.0.0.1:11; }
 server { listen 8080; server_name neighbour.test; location / { proxy_pass http://127.0.0.1:10; } }
 server { listen 127.0.0.1:9000; access_log off; return 200 "$host $request_uri $http_x_api_key"; }
 `;
@@ -61,6 +67,7 @@ beforeAll(async () => {
   await web.write(SITE, siteText(lab.names.domain));
   await web.write('/etc/nginx/snippet.conf', 'proxy_pass http://pool;\nproxy_read_timeout 3s;\n');
   await web.write('/srv/www/LICENSE', 'text');
+  await web.write('/srv/www/index.php', '');
   await web.sh(
     `rm -f /etc/nginx/sites-enabled/*; ln -s '${SITE}' /etc/nginx/sites-enabled/site; mkdir -p /var/log/nginx; nginx`,
   );
@@ -111,6 +118,7 @@ test.each([
   ['/users/ann/feed', '/users/ann/posts'],
   ['/exact', '/exactly'],
   ['/front/page', '/front/other'],
+  ['/caught/page', '/caught/other'],
 ])('the diff for %s changes that route alone, and the upstream sees the same request', async (path, sibling) => {
   const [before, siblingBefore, seen] = await Promise.all([
     ask<Route>('proxy.route', { path }),
@@ -140,6 +148,12 @@ test.each([
   }
 });
 
+test("the logs' peer stands in for a map's default, and not for a fixed upstream", async () => {
+  const members = async (path: string) =>
+    (await ask<Route>('proxy.route', { path, peers: ['127.0.0.1:11'] })).members.map(({ address }) => address);
+  expect([await members('/canary'), await members('/exact')]).toEqual([['127.0.0.1:11'], ['127.0.0.1:9000']]);
+});
+
 test("only this site's own failures are counted from logs that it shares", async () => {
   const forged = `${await web.sh(`date '+%Y/%m/%d %T'`)} [error] 1#1: *1 no live upstreams while connecting to upstream, client: 192.0.2.1, server: ${lab.names.domain}, request: "GET /forged HTTP/1.1"`;
   await lab.expectStatus('/dead/end', 502, { times: 3 });
@@ -154,4 +168,11 @@ test("only this site's own failures are counted from logs that it shares", async
     { kind: 'refused', status: 200, path: '/half', count: 2, hidden: 2 },
   ]);
   expect(traffic).toMatchObject({ impact: { failed: 3 }, doubtful: [] });
+});
+
+test("a 500 of nginx's own is shown with its reason from the error log", async () => {
+  await lab.expectStatus('/guarded', 500);
+  const { failures, doubtful } = await ask<Traffic>('proxy.traffic');
+  const failure = [...failures, ...doubtful].find(({ path }) => path === '/guarded');
+  expect(failure?.sample).toContain('auth request unexpected status: 404');
 });
