@@ -29,4 +29,4 @@ export const sourceLines = reading(async (host, directory: string): Promise<Writ
     .filter(({ text }) => !/^\s*(#|\/\/|\/?\*|;)/.test(text));
 });
 
-export const fileOf = (place: string): string => place.replace(/:\d+$/, '');
+export { fileOf } from './ini.js';

@@ -16,7 +16,8 @@ export const phpFpm: AppServer = {
     const includes = own.flatMap(({ entries }) => entries.filter(({ key }) => key === 'include'));
     const included = await readIni(
       host,
-      includes.map(({ text }) => posix.resolve(posix.dirname(mainFile ?? '/'), text)),
+      // A relative path starts at PHP's prefix, which is the folder above `etc` in a build from source and in Docker's image.
+      includes.map(({ text }) => posix.resolve(posix.dirname(mainFile ?? '/'), text.replace(/^etc\//, '../etc/'))),
     );
     const sections = [...own, ...included];
     const pool = poolOn(sections, address);
