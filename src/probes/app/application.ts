@@ -3,10 +3,9 @@ import { CannotCheck } from '../../remote/cannot-check.js';
 import { type ProcessDetails, processDetails } from '../host/process-details.js';
 import { family, type Process, processes } from '../host/processes.js';
 import type { Socket } from '../host/socket-table.js';
-import { listenersOn, sockets } from '../host/sockets.js';
 import { accepts } from '../net/address.js';
 import { reading } from '../scope.js';
-import { localAddress } from './listener.js';
+import { listenersFor } from './listener.js';
 import { ownerOf, programName } from './owner.js';
 import { appServerOf } from './servers/all.js';
 import type { Profile } from './servers/profile.js';
@@ -25,11 +24,14 @@ export interface Application {
 }
 
 export const application = reading(async (host, address: string): Promise<Application> => {
-  const [local, running] = await Promise.all([localAddress(host, address), processes(host), sockets(host)]);
-  const all = await sockets(host);
-  const [listener] = listenersOn(all, local);
+  const [[listener], running] = await Promise.all([listenersFor(host, address), processes(host)]);
   if (!listener) throw new CannotCheck(`nothing listens on ${address}`, 'Check again once it is running.');
   const main = ownerOf(listener, running);
+  if (!main && running.some(({ pid, name }) => name === 'systemd' && listener.pids.includes(pid)))
+    throw new CannotCheck(
+      `systemd holds ${address}, and its service is not running`,
+      'Run `systemctl --failed` there.',
+    );
   if (!main)
     throw new CannotCheck(
       `cannot tell which process listens on ${address}`,

@@ -12,12 +12,13 @@ import { describeSocket, listenersOn, sockets } from '../host/sockets.js';
 import { callFact } from '../http/facts.js';
 import { isIp, isLoopback, isWildcard, joinAddress, splitAddress } from '../net/address.js';
 import { defineProbe } from '../probe.js';
-import type { Host } from '../scope.js';
+import { type Host, reading } from '../scope.js';
 import { kindOfProcess } from './kinds.js';
 import { ownerOf, programName } from './owner.js';
 import { appServerOf } from './servers/all.js';
+import { listenersByAlias } from './socket-alias.js';
 
-const RUNTIME = /^(python|node|java|ruby|puma|unicorn|php|perl|dotnet|beam|bun|deno)/;
+const RUNTIME = /^(python|node|java|ruby|bundle|puma|unicorn|php|perl|dotnet|beam|bun|deno)/;
 const MAX_OTHERS = 6;
 
 export const isApplication = (process: Process): boolean =>
@@ -49,6 +50,16 @@ export async function localAddress(host: Host, address: string): Promise<string>
   return own.find((each) => listenersOn(all, each).length > 0) ?? address;
 }
 
+/** The listeners that receive connections made to an address: several if workers share the port. */
+export const listenersFor = reading(async (host, address: string): Promise<Socket[]> => {
+  const [local] = await Promise.all([localAddress(host, address), sockets(host)]);
+  // Read again, since finding the address may have brought a container's sockets into view.
+  const all = await sockets(host);
+  const found = listenersOn(all, local);
+  const { socket } = splitAddress(address);
+  return found.length > 0 || !socket.startsWith('/') ? found : listenersByAlias(host, all, socket);
+});
+
 export const listener = defineProbe({
   name: 'app.listener',
   what: 'listening sockets',
@@ -73,16 +84,14 @@ export const listener = defineProbe({
     elsewhere: z.array(bindingFact),
   }),
   async run(host, { address, call }) {
-    const [local, running, runtimes] = await Promise.all([
-      localAddress(host, address),
+    const [[found, ...more], running, runtimes] = await Promise.all([
+      listenersFor(host, address),
       processes(host),
       runtimesOn(host),
-      sockets(host),
     ]);
     const all = await sockets(host);
     const dialled = splitAddress(address);
     const command = dialled.socket ? sh`ss -xlp` : sh`ss -tlnp`;
-    const [found, ...more] = listenersOn(all, local);
     if (found) {
       const owner = ownerOf(found, running);
       return {

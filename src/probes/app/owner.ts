@@ -5,6 +5,8 @@ import { kindOfAddress, kindOfProcess } from './kinds.js';
 import { appServerOf } from './servers/all.js';
 
 const NEVER_A_SERVER = /^(sshd.*|sh|bash|dash|sudo|su|runuser|setpriv|sleep|tail|cron|systemd.*|\(sd-pam\))$/;
+// These stay as the server's parent, often with its command line as part of theirs.
+const WRAPPER = /^(uvx?|poetry|pipenv|pdm|npm( .*)?|npx|timeout|tini|dumb-init|supervisord|runsv(dir)?|screen|tmux.*)$/;
 
 /** The main process behind a listener. Without the rights to see a socket's pids, its uid and address are the clues. */
 export function ownerOf(listener: Socket, all: readonly Process[]): Process | undefined {
@@ -17,7 +19,10 @@ export function ownerOf(listener: Socket, all: readonly Process[]): Process | un
   const possible = topmost(
     all.filter(
       ({ uid, name, args }) =>
-        (listener.uid < 0 || uid === listener.uid) && args.length > 0 && !NEVER_A_SERVER.test(name),
+        (listener.uid < 0 || uid === listener.uid) &&
+        args.length > 0 &&
+        !NEVER_A_SERVER.test(name) &&
+        !WRAPPER.test(name),
     ),
   );
   const clues: ((process: Process) => boolean)[] = [
