@@ -3,8 +3,13 @@ import { type Script, sh } from '../../remote/script.js';
 import type { ProcessDetails } from '../host/process-details.js';
 import { processes } from '../host/processes.js';
 import { type Host, reading } from '../scope.js';
-import { entryOf, readIni, type Section } from './ini.js';
+import { entryOf, readIni } from './ini.js';
 import { fromArguments } from './servers/options.js';
+
+const MAX_PROCESSES = 32;
+// What these units start is not theirs to restart. To restart cloud-final would run the machine's set-up again.
+const STARTS_OTHERS =
+  /^(ssh|crond?\.|atd\.|rc-local|supervisor|pm2|docker|containerd|monit\.|cloud-(init|final)|google-startup|(snap\.)?amazon-ssm|codedeploy|actions\.runner|gitlab-runner)/;
 
 /** What starts an application, and keeps its output. */
 export interface Launcher {
@@ -50,8 +55,22 @@ export async function pm2Process(host: Host, home: string, name: string, logs: s
   };
 }
 
-export interface Program extends Launcher {
-  section: Section;
+/** A launcher, with what it runs. Its command and settings may hold secrets: never put them in a fact. */
+export interface Recipe extends Launcher {
+  command: string;
+  /** Its variables, and the sockets that are opened for it. */
+  settings: string;
+  directory: string;
+  /** Those from which it gets more variables. */
+  files: string[];
+  /** Its name in the journal. */
+  identifier?: string;
+  state?: 'running' | 'failed';
+}
+
+interface Program extends Recipe {
+  program: string;
+  group: string;
 }
 
 /** supervisor's programs, from the config of the one that runs or else from the packaged places. */
@@ -66,8 +85,10 @@ export const supervisorPrograms = reading(async (host): Promise<Program[]> => {
       key,
     );
   const include = setting('include', 'files');
-  const patterns = include?.text.split(/\s+/).map((each) => posix.resolve(posix.dirname(include.place), each)) ?? [];
-  const sections = [...own, ...(await readIni(host, patterns))].filter(({ name }) => name.startsWith('program:'));
+  const here = posix.dirname(include?.place ?? '/');
+  const patterns = include?.text.split(/\s+/).map((each) => posix.resolve(here, each.replace('%(here)s', here))) ?? [];
+  const all = [...own, ...(await readIni(host, patterns))];
+  const sections = all.filter(({ name }) => /^(fcgi-)?program:/.test(name));
   if (sections.length === 0) return [];
   const folder = setting('supervisord', 'childlogdir')?.text ?? '/tmp';
   const { automatic } = await host.run({
@@ -75,16 +96,33 @@ export const supervisorPrograms = reading(async (host): Promise<Program[]> => {
   });
   const control = named && !usual.includes(named) ? sh`sudo supervisorctl -c ${named}` : sh`sudo supervisorctl`;
   return sections.map((section) => {
-    const name = section.name.slice('program:'.length);
-    const logs = ['stderr', 'stdout'].flatMap((stream) => {
-      const path = entryOf(section, `${stream}_logfile`)?.text.replaceAll('%(program_name)s', name) ?? '';
-      return path.startsWith('/')
-        ? path
-        : automatic.stdout.split('\n').filter((each) => each.includes(`/${name}-${stream}---`));
-    });
-    const target = entryOf(section, 'numprocs') ? `${name}:*` : name;
+    const name = section.name.replace(/^[^:]*:/, '');
+    const value = (key: string): string => entryOf(section, key)?.text.replaceAll('%(program_name)s', name) ?? '';
+    const count = Math.min(Number(value('numprocs')) || 1, MAX_PROCESSES);
+    const numbers = Array.from({ length: count }, (_, index) => index + Number(value('numprocs_start')));
+    const forEach = (key: string): string[] => [...new Set(numbers.map((number) => numbered(value(key), number)))];
+    const logs = ['stderr', 'stdout'].flatMap((stream) =>
+      value(`${stream}_logfile`).startsWith('/')
+        ? forEach(`${stream}_logfile`)
+        : automatic.stdout.split('\n').filter((each) => each.includes(`/${name}-${stream}---`)),
+    );
+    const group = all
+      .find(
+        (each) =>
+          each.name.startsWith('group:') &&
+          entryOf(each, 'programs')
+            ?.text.split(/[\s,]+/)
+            .includes(name),
+      )
+      ?.name.slice('group:'.length);
+    const target = value('process_name') ? `${group ?? name}:*` : group ? `${group}:${name}` : name;
     return {
-      section,
+      program: name,
+      group: group ?? name,
+      command: forEach('command').join(' '),
+      settings: [...forEach('environment'), value('socket')].join(' '),
+      directory: value('directory'),
+      files: [],
       name: `supervisor's program ${name}`,
       ...commands((verb) => sh`${control} ${verb} ${target}`),
       logs: logs.filter((path) => !path.startsWith('/dev/')),
@@ -93,6 +131,9 @@ export const supervisorPrograms = reading(async (host): Promise<Program[]> => {
   });
 });
 
+const numbered = (text: string, number: number): string =>
+  text.replace(/%\(process_num\)(\d?\d?)[ds]/g, (_, width) => String(number).padStart(Number(width), '0'));
+
 /** Of a running process. PM2 and supervisor come first, since each may itself be a systemd unit. */
 export async function launcherOf(host: Host, { environment, unit }: ProcessDetails): Promise<Launcher | undefined> {
   const [home, name, group] = ['PM2_HOME', 'name', 'SUPERVISOR_GROUP_NAME'].map((key) => environment.get(key));
@@ -100,7 +141,13 @@ export async function launcherOf(host: Host, { environment, unit }: ProcessDetai
     const logs = ['pm_err_log_path', 'pm_out_log_path'].flatMap((key) => environment.get(key) ?? []);
     return pm2Process(host, home, name, logs);
   }
-  if (group) return (await supervisorPrograms(host)).find(({ section }) => section.name === `program:${group}`);
-  // What these start is not theirs to restart.
-  return unit && !/^(ssh|cron|rc-local|supervisor|pm2|docker|containerd)/.test(unit) ? systemdUnit(unit) : undefined;
+  if (group) {
+    const members = (await supervisorPrograms(host)).filter((each) => each.group === group);
+    const process = environment.get('SUPERVISOR_PROCESS_NAME') ?? '';
+    return (
+      members.find(({ program }) => program === process) ??
+      members.find(({ program }) => members.length === 1 || process.startsWith(program))
+    );
+  }
+  return unit && !STARTS_OTHERS.test(unit) ? systemdUnit(unit) : undefined;
 }

@@ -1,27 +1,42 @@
+import { posix } from 'node:path';
 import type { LogLine } from '../host/log-file.js';
 import { splitAddress } from '../net/address.js';
 import { exceptionsIn, isAccessLine } from './exceptions.js';
 
-const ANNOUNCEMENT = /listen|running (on|at)|bound|\bbind|serving|started|starting|ready|EADDRINUSE|in use/i;
+const ANNOUNCEMENT =
+  /listen|running (on|at|in \w+ mode)|is running|\bup (on|at)|bound|\bbind|serving|started|starting|ready|EADDRINUSE|in use|- Local: /i;
 const STARTED =
   /Scheduled restart job|Started .{0,256}\.service|spawned: '|starting in -(fork|cluster) mode-|fpm is running, pid/;
 const DIED = /^Node\.js v\d|^Exception in thread "main"|^panic: |APPLICATION FAILED TO START/;
 const ASKED_TO_STOP =
   /Handling signal: (term|int|quit)|SIG(TERM|INT|QUIT)(?!\])|Stopping (app|.{0,256}\.service)|stopped: |Terminating \.\.\.|Finished server process|graceful/i;
+// An older systemd names a unit by its description. uWSGI, PHP-FPM and Puma start afresh to reload.
+const ASKED_IN_OTHER_WORDS =
+  /^Stopping .{1,256}\.\.\.$|goodbye to uWSGI|binary reloading uWSGI|Reloading in progress|\* Restarting\.\.\.|Pausing ProtocolHandler/;
+// An address that is dialled, and a number that is no port of the program's own. ASP.NET's `urls` are where it listens.
+const DIALLED = /(?<!urls[= ]["']?)\b(?!tcp:|ssl:|unix:)[a-z]{2,12}:\/\/(?!0\.0\.0\.0|[*+])[^\s,"']*/gi;
+const OTHER_NUMBER =
+  /(timeout|size|limit|max|connections|backlog|interval|url|upstream|(db|database|redis|postgres|mysql)_?port)[\w-]{0,24}["']?[=: ]{1,3}["']?([\w.]{1,64}:)?\d+/gi;
 // How far before the next start a run's last words are looked for.
 const ENDING_LINES = 60;
 
-/** Whether a command line or a setting holds the address's port or socket. */
-export function mentions(text: string, address: string): boolean {
+/** A socket's path as any spelling of it ends: nginx takes `unix:///run`, and /var/run is a link to /run. */
+export const plainPath = (socket: string): string => posix.normalize(socket).replace(/^\/var\/run\//, '/run/');
+
+/** Whether a command line or a setting gives the address's port or socket as its own. A socket may be relative to `directory`. */
+export function mentions(text: string, address: string, directory = ''): boolean {
   const { port, socket } = splitAddress(address);
-  return socket ? text.includes(socket) : new RegExp(`(?<![\\w.])${port}(?![\\w.])`).test(text);
+  if (!socket)
+    return new RegExp(`(?<![\\w.])${port}(?![\\w.])`).test(text.replace(DIALLED, '').replace(OTHER_NUMBER, ''));
+  const isHere = (word: string): boolean => posix.join(directory, word) === posix.normalize(socket);
+  return text.includes(plainPath(socket)) || text.split(/[\s"'=:]+/).some(isHere);
 }
 
 /** Whether a line is a server's own word that it listens on the address, as against a client's that it failed to connect. */
 export function announces(text: string, address: string): boolean {
   const { port, socket } = splitAddress(address);
   const named = socket
-    ? text.includes(socket)
+    ? text.includes(plainPath(socket))
     : new RegExp(
         `(?:[^\\d\\s]:|\\.\\d+:|\\s:|port(?:\\(s\\))?\\W{1,8}|\\b(?:on|at) |nio-|-nio-[\\d.]+-|', )${port}\\b`,
         'i',
@@ -64,7 +79,7 @@ export function runsIn(lines: readonly LogLine[], address: string): Run[] {
     const [line] = said;
     const deaths = said.filter((_, index) => isDeath(said, index));
     const ending = said.slice(-ENDING_LINES).filter(({ text }) => !isAccessLine(text));
-    const asked = deaths.length === 0 && ending.some(({ text }) => ASKED_TO_STOP.test(text) && !/worker/i.test(text));
+    const asked = deaths.length === 0 && wasAskedToStop(ending);
     const failed =
       deaths.length > 0 ||
       exceptionsIn(ending).length > 0 ||
@@ -84,6 +99,14 @@ export function runsIn(lines: readonly LogLine[], address: string): Run[] {
 export function repeatsOfLast(lines: readonly LogLine[]): number {
   const shapes = lines.filter(({ text }) => !isAccessLine(text)).map(({ text }) => text.replace(/\d+/g, ''));
   return shapes.filter((shape) => shape === shapes.at(-1)).length;
+}
+
+function wasAskedToStop(ending: readonly LogLine[]): boolean {
+  const says = (words: RegExp): boolean => ending.some(({ text }) => words.test(text));
+  return (
+    ending.some(({ text }) => ASKED_TO_STOP.test(text) && !/worker/i.test(text)) ||
+    (says(ASKED_IN_OTHER_WORDS) && !says(/Scheduled restart|scheduling restart/))
+  );
 }
 
 /** An exception that nothing caught. In Python its traceback begins at the top of a module. */

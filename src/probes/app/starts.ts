@@ -58,7 +58,7 @@ export const starts = defineProbe({
     const starting = all.find(
       (process) =>
         isApplication(process) &&
-        mentions(commandLine(process).replace(/\b\w+:\/\/\S+/g, ''), address) &&
+        mentions(commandLine(process), address) &&
         !open.some(({ pids, state }) => state === 'listening' && pids.includes(process.pid)),
     );
     return {

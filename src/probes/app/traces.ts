@@ -1,15 +1,14 @@
 import { posix } from 'node:path';
-import { orElse } from '../../remote/cannot-check.js';
 import { sh } from '../../remote/script.js';
 import { anyNamed } from '../host/find.js';
 import { processDetails } from '../host/process-details.js';
 import { commandLine, processes } from '../host/processes.js';
 import { splitAddress } from '../net/address.js';
 import { type Host, reading } from '../scope.js';
-import { entryOf } from './ini.js';
-import { type Launcher, packagedService, pm2Process, supervisorPrograms, systemdUnit } from './launchers.js';
-import { announces, mentions } from './runs.js';
-import { sourceLines } from './sources.js';
+import { type Launcher, packagedService, pm2Process, supervisorPrograms } from './launchers.js';
+import { binds, setUpToServe, toldToServe } from './recipes.js';
+import { announces, mentions, plainPath } from './runs.js';
+import { systemdServices } from './units.js';
 
 const PLACES = ['/var/log', '/srv', '/opt', '/var/www', '/home', '/root', '/app', '/data', '/usr/local/var', '/tmp'];
 const NOT_HERE = ['node_modules', '.git', 'site-packages', '.cache', '.npm', 'journal', 'apt', 'nginx'];
@@ -28,8 +27,8 @@ export interface Traces {
 /** With no process to ask, a server is found by what it left behind, and by what would start it. */
 export const traces = reading(async (host, address: string): Promise<Traces> => {
   const { port, socket } = splitAddress(address);
-  const needle = socket || String(port);
-  const [{ tails, units, packaged, failed, journal }, programs, loop] = await Promise.all([
+  const needle = socket ? plainPath(socket) : String(port);
+  const [{ tails, packaged, journal }, programs, units, loop] = await Promise.all([
     host.run(
       {
         tails: sh`{ priv find ${PLACES} -maxdepth 5 ${anyNamed(NOT_HERE)} -prune -o -type f -size +0 \
@@ -39,14 +38,13 @@ export const traces = reading(async (host, address: string): Promise<Traces> => 
           while IFS= read -r line; do echo "$line"; set -- "$@" "\${line#* }"; done
           [ $# -gt 0 ] && priv tail -v -c ${TAIL_BYTES} -- "$@" 2>/dev/null | grep -aF -e '==> /' -e ${needle} | grep -av ' HTTP/1' | cut -c 1-400
         }`,
-        units: sh`grep -lswF -e ${needle} /etc/systemd/system/*.service /etc/systemd/system/*.socket`,
-        packaged: sh`grep -swF -H -e ${needle} /etc/php/*/fpm/pool.d/*.conf /etc/php-fpm.d/*.conf /etc/uwsgi/apps-enabled/* /etc/tomcat*/server.xml`,
-        failed: sh`[ -d /run/systemd/system ] && systemctl list-units --plain --no-legend --type=service --state=failed,auto-restart`,
+        packaged: sh`grep -swF -H -e ${socket ? needle.slice(1) : needle} /etc/php/*/fpm/pool.d/*.conf /etc/php-fpm.d/*.conf /etc/uwsgi/apps-enabled/* /etc/tomcat*/server.xml`,
         journal: sh`priv journalctl --no-pager -q -o short-unix -n 5000 2>/dev/null | grep -aF -e ${needle} | tail -n 50`,
       },
       { seconds: 6 },
     ),
     supervisorPrograms(host),
+    systemdServices(host, port),
     shellLoop(host, address),
   ]);
   const [listing = '', ...sections] = tails.stdout.split(/^==> (.*) <==$/m);
@@ -58,37 +56,24 @@ export const traces = reading(async (host, address: string): Promise<Traces> => 
         sections[sections.indexOf(path) + 1]?.split('\n').some((line) => announces(line, address)) &&
         sections.includes(path),
     );
-  const failedUnits: string[] = failed.stdout.match(/\S+\.service/g) ?? [];
-  const named = units.stdout.match(/[^/\n]+$/gm)?.map((name) => name.replace(/\.socket$/, '.service')) ?? [];
-  const unit = named.find((each) => failedUnits.includes(each)) ?? named[0];
   const said = journal.stdout.split('\n').findLast((line) => announces(line, address)) ?? '';
-
-  const byConfig = programs.find(
-    ({ section, logs }) =>
-      logs.includes(files[0]?.path ?? '') ||
-      mentions(entryOf(section, 'command')?.text ?? '', address) ||
-      mentions(entryOf(section, 'environment')?.text ?? '', address),
-  );
-  const bySource = async (): Promise<Launcher | undefined> => {
-    const some = files.length > 0 ? [] : programs.slice(0, MAX_CANDIDATES);
-    const fits = await Promise.all(
-      some.map(({ section }) => binds(host, entryOf(section, 'directory')?.text, address)),
-    );
-    return some[fits.indexOf(true)];
-  };
+  const identifier = /^\S+ \S+ ([^\s[:]+)/.exec(said)?.[1] ?? '';
+  // A unit that runs and names the address is more likely its client.
+  const stopped = units.filter(({ state }) => state !== 'running');
   const [, home, name, instance = ''] =
     /^(.*\/\.pm2)\/logs\/(.+)-(?:out|error)(-\d+)?\.log$/.exec(files[0]?.path ?? '') ?? [];
   const pm2Logs = ['error', 'out'].map((stream) => `${home}/logs/${name}-${stream}${instance}.log`);
   return {
     files,
-    identifier: /^\S+ \S+ ([^\s[:]+)/.exec(said)?.[1] ?? '',
+    identifier,
     launcher:
-      byConfig ??
+      toldToServe(programs, address, files[0]?.path) ??
       (home && name ? await pm2Process(host, home, name, pm2Logs) : undefined) ??
       loop ??
-      (unit ? systemdUnit(unit) : undefined) ??
+      toldToServe(stopped, address, files[0]?.path) ??
       serviceIn(packaged.stdout) ??
-      (await bySource()),
+      (await setUpToServe(host, [...programs, ...stopped], address, { identifier, logged: files.length > 0 })) ??
+      toldToServe(units, address, files[0]?.path),
   };
 });
 
@@ -100,14 +85,6 @@ function serviceIn(lines: string): Launcher | undefined {
   if (tomcat) return packagedService(tomcat, [`/var/log/${tomcat}/catalina.out`]);
   if (path.startsWith('/etc/php-fpm.d/')) return packagedService('php-fpm', ['/var/log/php-fpm/error.log']);
   return path ? packagedService('uwsgi', [`/var/log/uwsgi/app/${posix.parse(path).name}.log`]) : undefined;
-}
-
-async function binds(host: Host, directory: string | undefined, address: string): Promise<boolean> {
-  const lines = await sourceLines(host, directory ?? '').catch(orElse([]));
-  return lines.some(
-    ({ text }) =>
-      /listen|bind|Server\(|\.run\(|\bport\b/i.test(text) && !text.includes('://') && mentions(text, address),
-  );
 }
 
 /** A shell that starts the server again whenever it ends. */

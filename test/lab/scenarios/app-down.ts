@@ -96,6 +96,19 @@ export const scenarios: Scenario[] = [
     },
   },
   {
+    name: 'stopped, with its port in the environment file of a unit',
+    async arrange(lab) {
+      const { appDir, appPort, service } = lab.names;
+      const host = await frontedHost(lab, patient);
+      const unit = (name: string, lines: string) =>
+        host.write(`/etc/systemd/system/${name}.service`, `[Service]\n${lines}\nExecStart=/usr/bin/node ${name}.js\n`);
+      await unit('a-client', `Environment=API=http://127.0.0.1:${appPort}`);
+      await unit(service, `EnvironmentFile=${appDir}/live.env`);
+      await host.write(`${appDir}/live.env`, `PORT=${appPort}\n`);
+      return refused(lab, 'app.down', host, [`systemctl start ${service}.service`]);
+    },
+  },
+  {
     name: 'crash loop in a shell loop, dying before it binds, with an undated log',
     async arrange(lab) {
       const { appDir, appPort, appLog, appUser } = lab.names;
