@@ -2,6 +2,10 @@ import { configuredPeers, parseDotEnv } from '../../src/probes/app/configured.js
 import { poolSettings } from '../../src/probes/app/gauges.js';
 import { hardCodedPeers } from '../../src/probes/app/hard-coded.js';
 import { parseIni } from '../../src/probes/app/ini.js';
+import { mentions } from '../../src/probes/app/runs.js';
+import { fromPython } from '../../src/probes/app/servers/python-settings.js';
+import { propertiesOf } from '../../src/probes/app/servers/spring-boot.js';
+import { parseServices } from '../../src/probes/app/units.js';
 import { handshake } from '../../src/probes/firewall/flow.js';
 import { parseIpSets } from '../../src/probes/firewall/ipset.js';
 import { parseIptables } from '../../src/probes/firewall/iptables.js';
@@ -84,5 +88,21 @@ fuzz(
     `export DB_URL="jdbc:postgresql://api:pw@[::1]:5432/shop?host=/run/pg"\nDSN='host=db port=6432 dbname=shop'\nREDIS_HOST=cache # note`,
     '[www]\nlisten = "127.0.0.1:9000" ; note\npm.max_children = 5',
     `pool = Pool(host='db', port=5432, max_size=5)\nURL = "https://pay.example.com/v1"`,
+  ],
+);
+
+fuzz(
+  'what starts an application',
+  (text) => [
+    parseServices(text, text, 8000),
+    mentions(text, '127.0.0.1:8000'),
+    mentions(text, 'unix:/run/a.sock', '/run'),
+    fromPython({ path: 'a.py', text }, 'threads', new Map([['HOME', '/']])),
+    propertiesOf({ path: 'a.properties', text }, ['prod']),
+  ],
+  [
+    'a@.service:1:[Service]\na@.service:2:ExecStart=-/bin/a --max-size 5 \\\na@.service:3:  --url http://b:%i\na@1.service loaded failed failed',
+    'count = 2 * 4\nthreads: int = int(os.getenv("THREADS", count)) # note',
+    'a=b\\:c\n#---\nspring.config.activate.on-profile=!dev & prod | test',
   ],
 );

@@ -1,9 +1,10 @@
 import { posix } from 'node:path';
 import { type ProcessDetails, processDetails } from '../../host/process-details.js';
-import type { Process } from '../../host/processes.js';
+import { commandLine, type Process, processes } from '../../host/processes.js';
 import { splitAddress } from '../../net/address.js';
+import type { Written } from '../ini.js';
 import { sourceLines } from '../sources.js';
-import { spanOption } from './options.js';
+import { fromEnvironment, readSettings, type SettingsFile, spanOption } from './options.js';
 import type { AppServer, Subject } from './profile.js';
 
 // https://nodejs.org/api/http.html#serverkeepalivetimeout
@@ -22,19 +23,40 @@ export const node: AppServer = {
     const script =
       details.environment.get('pm_exec_path') ?? subject.main.args.find((arg) => /\.[cm]?[jt]s$/.test(arg));
     const directory = details.directory.length > 1 ? details.directory : posix.dirname(script ?? '/');
-    const lines = await sourceLines(subject.host, directory);
+    const [lines, manifest] = await Promise.all([
+      sourceLines(subject.host, directory),
+      readSettings(subject, posix.join(directory, 'package.json')),
+    ]);
     const set = lines.findLast(({ text }) => /keepAliveTimeout\s*[=:]/.test(text));
     const [, digits = 'an expression', times = '1'] =
       /keepAliveTimeout\s*[=:]\s*([\d_]+)(?:\s*\*\s*(\d+))?\s*(?:[;,})]|\/\/|$)/.exec(set?.text ?? '') ?? [];
     const written = set && { text: String(Number(digits.replaceAll('_', '')) * Number(times)), place: set.place };
+    // Fastify has a default of its own, which differs between its versions.
+    const fallback = /"(@nestjs\/platform-)?fastify"\s*:/.test(manifest?.text ?? '') ? undefined : DEFAULT_KEEP_ALIVE;
+    const given = await givenToNext({ ...subject, details }, manifest);
     return {
       ...cluster,
       eventLoop: true,
       requestThreads: /^(node|MainThread|next-server)/,
-      keepAlive: spanOption('keepAliveTimeout', written, 0.001, DEFAULT_KEEP_ALIVE),
+      keepAlive: spanOption('keepAliveTimeout', given ?? written, 0.001, fallback),
     };
   },
 };
+
+/** Next.js overwrites its command line, so the flag is looked for where it was given. Its stand-alone server reads a variable. */
+async function givenToNext(subject: Subject, manifest: SettingsFile | undefined): Promise<Written | undefined> {
+  const { host, main } = subject;
+  if (!/\bnext(-server| start)/.test(commandLine(main))) return undefined;
+  const parent = (await processes(host)).filter(({ pid }) => pid === main.parent);
+  const flags = [
+    ...[main, ...parent].map((each) => ({ text: commandLine(each), place: 'the command line' })),
+    { text: manifest?.text ?? '', place: manifest?.path ?? '' },
+  ].flatMap(({ text, place }) => {
+    const value = /--keepAliveTimeout[= ]([^\s"]+)/.exec(text)?.[1];
+    return value ? { text: value, place } : [];
+  });
+  return flags[0] ?? fromEnvironment(subject, 'KEEP_ALIVE_TIMEOUT');
+}
 
 /** In cluster mode PM2's daemon holds the port, and its children are those of every application that it runs. */
 async function clusterOf({

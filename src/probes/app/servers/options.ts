@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
 import { sh } from '../../../remote/script.js';
-import { unquoted, type Written } from '../ini.js';
+import type { Written } from '../ini.js';
 import type { Option, Subject } from './profile.js';
 
 const MAX_FILE_BYTES = 256 * 1024;
@@ -27,12 +27,10 @@ export function fromArguments(
   return text === undefined ? undefined : { text, place };
 }
 
-/** The last `key = value` or `key: value` in a file, without quotes or a trailing comment. */
-export function fromFile(file: SettingsFile | undefined, key: string): Written | undefined {
-  const lines = file?.text.split('\n') ?? [];
-  const index = lines.findLastIndex((line) => /^\s*([^\s=:]+)\s*[=:]/.exec(line)?.[1] === key);
-  const text = lines[index]?.replace(/^[^=:]*[=:]/, '');
-  return text === undefined ? undefined : { text: unquoted(text), place: `${file?.path}:${index + 1}` };
+/** Whether a process runs this Python program: as a script, with `-m`, or through a wrapper such as `uv run`. */
+export function runsPython(args: readonly string[], program: RegExp): boolean {
+  const module = args.indexOf('-m');
+  return [...args.slice(0, 3), module > 0 ? (args[module + 1] ?? '') : ''].some((arg) => program.test(arg));
 }
 
 export function fromEnvironment({ details }: Subject, name: string): Written | undefined {

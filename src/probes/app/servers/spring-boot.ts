@@ -29,26 +29,28 @@ export const jvm: AppServer = {
     for (const [name, text] of details.environment) given.set(relaxed(name), { text, place: name });
     for (const [, name = '', text = ''] of main.args.map((arg) => /^(?:--|-D)([^=]+)=(.*)$/.exec(arg) ?? []))
       given.set(relaxed(name), { text, place: 'the command line' });
-    const [files, packed] = await Promise.all([settingsFiles(subject, given), packedSettings(subject)]);
+    const [base, jar] = await Promise.all([settingsFiles(subject, given, ['application']), jarOf(subject)]);
     const flagged = /--(spring|server|management)\.|-Dspring\.|org\.springframework/.test(commandLine(main));
-    if (!flagged && files.length === 0 && !packed.isBoot) return {};
+    if (!flagged && base.length === 0 && !jar?.isBoot) return {};
 
-    const profiles = given.get('springprofilesactive')?.text.split(',') ?? [];
-    const all = new Map([
-      ...[...packed.files, ...files].flatMap((file) => [...propertiesOf(file, profiles)]),
-      ...given,
+    const merged = (files: SettingsFile[], profiles: string[]): Map<string, Written> =>
+      new Map([...files.flatMap((file) => [...propertiesOf(file, profiles)]), ...given]);
+    const common = merged([...(jar?.files ?? []), ...base], []);
+    const active = expanded(common.get('springprofilesactive')?.text ?? '', common).match(/[\w.-]+/g) ?? ['default'];
+    const stems = active.map((profile) => `application-${profile}`);
+    const [packed, beside] = await Promise.all([
+      jar ? packedSettings(subject, jar.path, stems) : [],
+      settingsFiles(subject, given, stems),
     ]);
-    const expand = (text: string): string =>
-      text.replace(
-        /\$\{([^:{}]+)(?::([^{}]*))?\}/g,
-        (whole, name, other) => all.get(relaxed(name))?.text ?? other ?? whole,
-      );
+    const all = merged([...(jar?.files ?? []), ...packed, ...base, ...beside], active);
+    const expand = (text: string): string => expanded(text, all);
     const get = (name: string): Written | undefined => {
       const written = all.get(relaxed(name));
       return written && { ...written, text: expand(written.text) };
     };
-    // What is packed in a jar that could not be opened may set anything.
-    const known = (value: number): number | undefined => (packed.hidden ? undefined : value);
+    // What is packed in a jar that could not be opened may set anything, and so may what is imported.
+    const hidden = jar?.files.length === 0 || all.has('springconfigimport');
+    const known = (value: number): number | undefined => (hidden ? undefined : value);
     const option = (name: string, fallback?: number, unit = 1) => spanOption(name, get(name), unit, fallback);
     const pooled = get('spring.datasource.url') !== undefined;
     const variables = new Map(
@@ -67,18 +69,18 @@ export const jvm: AppServer = {
     const { ip, port } = splitAddress(address);
     const ownPort = get('management.server.port')?.text;
     const prefix = get(ownPort ? 'management.server.base-path' : 'server.servlet.context-path')?.text ?? '';
-    const base = prefix + (get('management.endpoints.web.base-path')?.text ?? '/actuator');
+    const actuator = prefix + (get('management.endpoints.web.base-path')?.text ?? '/actuator');
     const idle = `server.tomcat.${get('server.tomcat.keep-alive-timeout') ? 'keep-alive' : 'connection'}-timeout`;
     const threads = 'server.tomcat.threads.max';
     return {
       program: 'Spring Boot',
       unit: 'thread',
-      requestThreads: REQUEST_THREADS,
+      requestThreads: jar?.otherServer ? undefined : REQUEST_THREADS,
       capacity:
-        get('spring.threads.virtual.enabled')?.text === 'true'
+        jar?.otherServer || get('spring.threads.virtual.enabled')?.text === 'true'
           ? undefined
           : numberOption(threads, get(threads) ?? get('server.tomcat.max-threads'), known(DEFAULT_THREADS)),
-      keepAlive: option(idle, known(DEFAULT_KEEP_ALIVE), 0.001),
+      keepAlive: jar?.otherServer ? undefined : option(idle, known(DEFAULT_KEEP_ALIVE), 0.001),
       connections: option(
         'spring.datasource.hikari.maximum-pool-size',
         pooled ? known(DEFAULT_CONNECTIONS) : undefined,
@@ -89,7 +91,7 @@ export const jvm: AppServer = {
         0.001,
       ),
       variables,
-      gauges: () => askActuator(subject.host, ip, Number(ownPort) || port, base),
+      gauges: () => askActuator(subject.host, ip, Number(ownPort) || port, actuator),
     };
   },
 };
@@ -97,17 +99,26 @@ export const jvm: AppServer = {
 /** Spring reads `maximum-pool-size`, `maximumPoolSize` and `MAXIMUMPOOLSIZE` alike. */
 const relaxed = (name: string): string => name.toLowerCase().replace(/[._-]/g, '');
 
+const expanded = (text: string, all: ReadonlyMap<string, Written>): string =>
+  text.replace(
+    /\$\{([^:{}]+)(?::([^{}]*))?\}/g,
+    (whole, name, other) => all.get(relaxed(name))?.text ?? other ?? whole,
+  );
+
+const withEndings = (stem: string): string[] => ['yaml', 'yml', 'properties'].map((end) => `${stem}.${end}`);
+
 /** Those that win come last. */
-async function settingsFiles(subject: Subject, given: ReadonlyMap<string, Written>): Promise<SettingsFile[]> {
+async function settingsFiles(
+  subject: Subject,
+  given: ReadonlyMap<string, Written>,
+  stems: string[],
+): Promise<SettingsFile[]> {
   const list = (key: string): string[] => given.get(key)?.text.split(',') ?? [];
   const named = [...list('springconfiglocation'), ...list('springconfigadditionallocation')]
     .filter((place) => !place.includes('classpath:'))
     .map((place) => place.replace(/^(optional:)?(file:)?/, ''));
-  const stems = ['application', ...list('springprofilesactive').map((profile) => `application-${profile}`)];
   const paths = ['./', 'config/', ...named].flatMap((place) =>
-    place.endsWith('/')
-      ? stems.flatMap((stem) => ['yaml', 'yml', 'properties'].map((end) => `${place}${stem}.${end}`))
-      : place,
+    place.endsWith('/') ? stems.flatMap((stem) => withEndings(place + stem)) : place,
   );
   const full = paths.map((path) => posix.resolve(subject.details.directory || '/', path));
   const { present } = await subject.host.run({ present: sh`priv ls -d -- ${full}` });
@@ -115,43 +126,69 @@ async function settingsFiles(subject: Subject, given: ReadonlyMap<string, Writte
   return (await Promise.all(found.map((path) => readSettings(subject, path)))).filter((file) => file !== undefined);
 }
 
-async function packedSettings(subject: Subject): Promise<{ isBoot: boolean; hidden: boolean; files: SettingsFile[] }> {
-  const name = fromArguments(subject.main.args, ['-jar'])?.text;
-  if (!name) return { isBoot: false, hidden: false, files: [] };
-  const jar = posix.resolve(subject.details.directory || '/', name);
-  const inside = (end: string) => sh`have unzip && priv unzip -p ${jar} ${`BOOT-INF/classes/application.${end}`}`;
-  const { index, yml, properties } = await subject.host.run({
-    index: sh`priv tail -c 262144 -- ${jar} | grep -aq BOOT-INF/`,
-    yml: inside('yml'),
-    properties: inside('properties'),
-  });
-  const files = Object.entries({ yml, properties })
-    .filter(([, { code }]) => code === 0)
-    .map(([end, { stdout }]) => ({ path: `${jar}!application.${end}`, text: stdout }));
-  return { isBoot: index.code === 0, hidden: files.length === 0, files };
+interface Jar {
+  path: string;
+  isBoot: boolean;
+  /** Its settings for all profiles. */
+  files: SettingsFile[];
+  /** It has Netty, Jetty or Undertow in place of Tomcat. */
+  otherServer: boolean;
 }
 
-/** By relaxed name. A YAML document for a profile that is not active is left out. */
-export function propertiesOf({ path, text }: SettingsFile, profiles: readonly string[]): Map<string, Written> {
-  if (path.endsWith('.properties')) {
-    return new Map(
-      text.split('\n').flatMap((line, index) => {
-        const [, name, value = ''] = /^\s*([\w.-]+)\s*[=:](.*)$/.exec(line.trimEnd()) ?? [];
-        return name ? [[relaxed(name), { text: value.trim(), place: `${path}:${index + 1}` }]] : [];
-      }),
-    );
+/** The names of a jar's files are at its end, uncompressed. */
+async function jarOf(subject: Subject): Promise<Jar | undefined> {
+  const name = fromArguments(subject.main.args, ['-jar'])?.text;
+  if (!name) return undefined;
+  const path = posix.resolve(subject.details.directory || '/', name);
+  const [{ index }, files] = await Promise.all([
+    subject.host.run({
+      index: sh`priv tail -c 262144 -- ${path} | grep -aoE 'BOOT-INF/(lib/(tomcat-embed-core|reactor-netty|jetty-server|undertow-core))?' | sort -u`,
+    }),
+    packedSettings(subject, path, ['application']),
+  ]);
+  const otherServer = index.stdout.includes('/lib/') && !index.stdout.includes('tomcat');
+  return { path, isBoot: index.stdout !== '', files, otherServer };
+}
+
+async function packedSettings({ host }: Subject, jar: string, stems: string[]): Promise<SettingsFile[]> {
+  const names = ['', 'config/'].flatMap((folder) => stems.flatMap((stem) => withEndings(folder + stem)));
+  const inside = (name: string) => sh`have unzip && toread ${jar} unzip -p ${jar} ${`BOOT-INF/classes/${name}`}`;
+  const found = Object.values(await host.run(Object.fromEntries(names.map((name, at) => [`file${at}`, inside(name)]))));
+  return found.flatMap(({ code, stdout }, at) => (code === 0 ? { path: `${jar}!${names[at]}`, text: stdout } : []));
+}
+
+/** By relaxed name. A document for a profile that is not active is left out. */
+export function propertiesOf(file: SettingsFile, profiles: readonly string[]): Map<string, Written> {
+  const holds = (term: string): boolean => profiles.includes(term.replace('!', '')) !== term.startsWith('!');
+  const documents = file.path.endsWith('.properties') ? propertyDocuments(file) : yamlDocuments(file);
+  return new Map(
+    documents.flatMap((document) => {
+      // Before Spring Boot 2.4 the key was `spring.profiles`.
+      const only = (document.get('springconfigactivateonprofile') ?? document.get('springprofiles'))?.text;
+      const applies = only?.split(/[,|]/).some((choice) => choice.match(/!?[\w.-]+/g)?.every(holds)) ?? true;
+      return applies ? [...document] : [];
+    }),
+  );
+}
+
+function propertyDocuments({ path, text }: SettingsFile): Map<string, Written>[] {
+  const documents = [new Map<string, Written>()];
+  for (const [index, line] of text.split(/\r?\n/).entries()) {
+    const [, name, value = ''] = /^\s*([\w.-]+)\s*[=:](.*)$/.exec(line) ?? [];
+    if (/^[#!]---$/.test(line)) documents.push(new Map());
+    // An editor may escape the colons of a URL.
+    const plain = value.trim().replace(/\\([:=])/g, '$1');
+    if (name) documents.at(-1)?.set(relaxed(name), { text: plain, place: `${path}:${index + 1}` });
   }
+  return documents;
+}
+
+function yamlDocuments({ path, text }: SettingsFile): Map<string, Written>[] {
   const lineCounter = new LineCounter();
   const leaves = (node: unknown, name: string): [string, Written][] => {
     if (isMap(node)) return node.items.flatMap(({ key, value }) => leaves(value, name + relaxed(String(key))));
     if (!isNode(node)) return [];
     return [[name, { text: String(node), place: `${path}:${lineCounter.linePos(node.range?.[0] ?? 0).line}` }]];
   };
-  const documents = parseAllDocuments(text, { lineCounter }).map(({ contents }) => new Map(leaves(contents, '')));
-  return new Map(
-    documents.flatMap((document) => {
-      const only = document.get('springconfigactivateonprofile')?.text;
-      return only === undefined || profiles.includes(only) ? [...document] : [];
-    }),
-  );
+  return parseAllDocuments(text, { lineCounter }).map(({ contents }) => new Map(leaves(contents, '')));
 }

@@ -1,5 +1,5 @@
 import type { Written } from '../ini.js';
-import { fromArguments, fromEnvironment, numberOption } from './options.js';
+import { fromArguments, fromEnvironment, numberOption, runsPython } from './options.js';
 import type { AppServer } from './profile.js';
 
 // https://www.uvicorn.org/settings/
@@ -8,8 +8,7 @@ const DEFAULT_KEEP_ALIVE = 5;
 /** It has no time limit on a request. Under gunicorn, gunicorn's settings are the ones in force. */
 export const uvicorn: AppServer = {
   name: 'uvicorn',
-  recognises: ({ name, args }) =>
-    name === 'uvicorn' || args.slice(0, 3).some((arg) => /(^|\/)(uvicorn|fastapi)$/.test(arg)),
+  recognises: ({ name, args }) => name === 'uvicorn' || runsPython(args, /(^|\/)(uvicorn|fastapi)$/),
 
   async profile(subject) {
     const setting = (name: string): Written | undefined =>

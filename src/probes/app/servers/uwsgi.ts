@@ -2,8 +2,9 @@ import { posix } from 'node:path';
 import { z } from 'zod';
 import { orElse } from '../../../remote/cannot-check.js';
 import { type Script, sh } from '../../../remote/script.js';
+import { processDetails } from '../../host/process-details.js';
 import { joinAddress, splitAddress } from '../../net/address.js';
-import { entryOf, readIni, type Written } from '../ini.js';
+import { entryOf, fileOf, readIni, type Written } from '../ini.js';
 import { fromArguments, fromEnvironment, numberOption } from './options.js';
 import type { AppServer, Gauges, Subject } from './profile.js';
 
@@ -13,13 +14,19 @@ export const uwsgi: AppServer = {
   recognises: ({ name, args }) => /^uwsgi/i.test(name) || /(^|\/)uwsgi[\w-]*$/.test(args[0] ?? ''),
 
   async profile(subject) {
-    const { host, main, details, family } = subject;
-    // uWSGI may have changed directory since it read a relative path, and the shell's PWD is then the only record.
-    const folders = [details.environment.get('PWD'), details.directory].filter((folder) => !!folder) as string[];
-    const named = main.args.flatMap((arg) => /^(?:--ini=)?([^-].*\.ini)(?::\w+)?$/.exec(arg)?.[1] ?? []);
-    const paths = named.flatMap((name) => [...folders, '/'].map((folder) => posix.resolve(folder, name)));
-    const sections = (await readIni(host, [...new Set(paths)])).filter(({ name }) => name === 'uwsgi');
-    const file = { name: 'uwsgi', entries: sections.flatMap(({ entries }) => entries) };
+    const { host, main, family } = subject;
+    const named = main.args.flatMap((arg, index) =>
+      /^--ini(-paste)?$/.test(main.args[index - 1] ?? '') || /^--ini=|^[^-].*\.ini(:\w+)?$/.test(arg)
+        ? arg.replace(/^--ini=|:\w+$/g, '')
+        : [],
+    );
+    const folders = named.every(posix.isAbsolute) ? ['/'] : await foldersOf(subject);
+    const candidates = named.map((name) => folders.map((folder) => posix.resolve(folder, name)));
+    const sections = (await readIni(host, [...new Set(candidates.flat())])).filter(({ name }) => name === 'uwsgi');
+    const entriesIn = (path: string) =>
+      sections.flatMap(({ entries }) => entries).filter(({ place }) => fileOf(place) === path);
+    const files = candidates.map((paths) => paths.map(entriesIn).find((entries) => entries.length > 0));
+    const file = { name: 'uwsgi', entries: files.flatMap((entries) => entries ?? []) };
     const setting = (...names: string[]): Written | undefined =>
       fromArguments(
         main.args,
@@ -28,13 +35,21 @@ export const uwsgi: AppServer = {
       entryOf(file, ...names) ??
       fromEnvironment(subject, `UWSGI_${names[0]?.toUpperCase()}`);
     const otherFormat = main.args.some((arg) => /\.(xml|ya?ml|json)$/.test(arg));
-    const seesAll = main.args.length > 1 && !otherFormat && (named.length === 0 || sections.length > 0);
+    const includes =
+      entryOf(file, 'ini', 'include', 'inherit', 'xml', 'yaml', 'json') ?? fromEnvironment(subject, 'UWSGI_INI');
+    const seesAll = main.args.length > 1 && !otherFormat && !includes && files.every(Boolean);
 
     const processes = numberOption('processes', setting('processes', 'workers', 'p'), seesAll ? 1 : undefined);
     const threads = numberOption('threads', setting('threads'));
     const eventLoop = setting('gevent', 'async', 'asyncio') !== undefined;
     const threaded = threads !== undefined && threads.value > 1;
     const count = processes?.value ?? family.length - 1;
+    // The master has threads of its own.
+    const hasUnseenThreads =
+      !threads && (!seesAll || !!setting('threads')) && family.slice(1).some((each) => each.threads > 1);
+    const master = entryOf(file, 'master') ?? fromEnvironment(subject, 'UWSGI_MASTER');
+    const hasMaster =
+      main.args.some((arg) => /^(--master|-M)$/.test(arg)) || !/^(false|off|no?|0)$/i.test(master?.text ?? 'no');
     const raised = (threaded ? threads : processes) ?? { name: 'processes', explicit: false, place: 'its settings' };
     const variables = file.entries
       .filter(({ key }) => key === 'env')
@@ -43,18 +58,28 @@ export const uwsgi: AppServer = {
     return {
       eventLoop,
       unit: threaded ? 'thread' : 'worker',
-      capacity: eventLoop ? undefined : { ...raised, value: count * (threaded ? threads.value : 1) },
+      capacity:
+        eventLoop || hasUnseenThreads ? undefined : { ...raised, value: count * (threaded ? threads.value : 1) },
       timeout: numberOption('harakiri', setting('harakiri', 't'), seesAll ? 0 : undefined),
       logs: [setting('logto', 'logto2'), setting('daemonize', 'daemonize2', 'd')].flatMap((log) =>
         log?.text.startsWith('/') ? log.text : [],
       ),
       variables: new Map(variables.map(([, name = '', value = '']) => [name, value])),
       // Without a master, HUP ends it.
-      reloadSignal: entryOf(file, 'master') || main.args.some((arg) => /^(--master|-M)$/.test(arg)) ? 'HUP' : undefined,
+      reloadSignal: hasMaster ? 'HUP' : undefined,
       gauges: stats ? () => readStats(subject, stats).catch(orElse(undefined)) : undefined,
     };
   },
 };
+
+/**
+ * Where a relative path may start, since uWSGI may have changed directory after reading it: the shell's PWD, or for a vassal
+ * the folder that its emperor watches from within.
+ */
+async function foldersOf({ host, main, details }: Subject): Promise<string[]> {
+  const emperor = details.environment.has('UWSGI_EMPEROR_FD') ? await processDetails(host, main.parent) : undefined;
+  return [emperor?.directory, details.environment.get('PWD'), details.directory, '/'].flatMap((folder) => folder || []);
+}
 
 const statsSchema = z.object({
   listen_queue: z.number(),
