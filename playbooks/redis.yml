@@ -10,6 +10,12 @@ steps:
     when: "!failure.waited"
     with: { pattern: "command not allowed when used memory|Redis is busy running|max number of clients reached" }
     optional: true
+  refusals:
+    probe: app.search
+    host: "{{ dependency.caller }}"
+    when: "!failure.waited && answered.state && state.readOnly != ''"
+    with: { pattern: "write against a read only|MISCONF |unable to persist to disk|not able to persist on disk" }
+    optional: true
 let:
   d: dependency
   open: "!answered.server || !server.local || server.listening"
@@ -25,6 +31,7 @@ let:
   culprit: culprits[0]
   atLimit: state.maxBytes > 0 && state.usedBytes >= state.maxBytes * 0.95 && !state.evicts
   outOfMemory: said.contains('used memory')
+  refused: answered.refusals && refusals.count > 0 && refusals.lastAgo <= failure.firstAgo + 5
   cap: "answered.state && state.maxBytes > 0 ? ' of ' + volume(state.maxBytes) + ' with policy ' + state.policy : ''"
 findings:
   - cause: redis.blocked
@@ -83,6 +90,23 @@ findings:
         command: "{{ state.cli + ' CONFIG SET maxmemory ' + string(ceil(max(state.usedBytes, state.maxBytes) * 1.5 / 1048576)) + 'mb' }}"
       - title: Give keys an expiry, or, if it holds only a cache, set maxmemory-policy to allkeys-lru
     ruledOut: "{{ state.answer == 'ok' && !atLimit ? 'it uses ' + volume(state.usedBytes) + ' and can take writes' : '' }}"
+
+  - cause: redis.read-only
+    about: It is a replica, or cannot save to disk, and the application's log shows its writes refused
+    when: refused && refusals.sample.contains('read only') == (state.readOnly == 'replica')
+    label: Redis refuses writes
+    title: >-
+      Redis at {{ d.address }} refuses the application's writes, because {{
+        state.readOnly == 'replica' ? 'it is a read-only replica' : 'its last save to disk failed (MISCONF)' }}
+    confidence: confirmed
+    evidence: [state, refusals]
+    fixes:
+      - when: state.readOnly == 'replica'
+        title: Point the application at the primary, which this names. After a failover, restart it so that it connects anew
+        command: "{{ state.cli + ' INFO replication' }}"
+      - when: state.readOnly == 'disk'
+        title: Its log says why, most often a full disk, a folder it may not write to, or no memory to fork. Mend that, then save again
+        command: "{{ state.cli + ' BGSAVE' }}"
 
   - cause: db.connections-exhausted
     about: Redis is at maxclients and turns the application away

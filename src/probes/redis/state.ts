@@ -25,6 +25,8 @@ const stateFact = z.object({
   evicts: z.boolean(),
   /** Writes refused for lack of memory since it started. Redis before 6.2 does not count them. */
   refusedWrites: z.number(),
+  /** Why it takes no writes: it is a `replica`, or its last save to `disk` failed. */
+  readOnly: z.enum(['', 'replica', 'disk']),
   /** The application's clients whose command is put off, as by CLIENT PAUSE. */
   paused: z.number(),
   /** The slow log in the window, by command, most time first. Keys and values are left out. */
@@ -68,6 +70,7 @@ export const state = defineProbe({
       ...(policy
         ? [`used_memory:${usedBytes} maxmemory:${maxBytes} maxmemory_policy:${policy} OOM errors:${refusedWrites}`]
         : []),
+      ...(fact.readOnly === 'replica' ? ['role:slave slave_read_only:1'] : []),
       ...(paused > 0
         ? [`CLIENT LIST: ${paused} of the application's clients blocked in a command that does not block`]
         : []),
@@ -96,6 +99,7 @@ function stateOf([ping, info, slowLog, clients]: Reply[], moment: Moment): Parti
     return {
       answer: ANSWERS.find(([pattern]) => pattern.test(refusal.message))?.[1] ?? 'other',
       said: refusal.message,
+      readOnly: refusal.message.startsWith('MISCONF') ? 'disk' : '',
     };
   }
   const text = typeof info === 'string' ? info : '';
@@ -116,6 +120,7 @@ function stateOf([ping, info, slowLog, clients]: Reply[], moment: Moment): Parti
     policy,
     evicts: policy.startsWith('allkeys') || (policy.startsWith('volatile') && /expires=[1-9]/.test(text)),
     refusedWrites: Number(/\d+/.exec(field('errorstat_OOM'))?.[0] ?? 0),
+    readOnly: field('role') === 'slave' && field('slave_read_only') !== '0' ? 'replica' : '',
     paused: paused.length,
     slow: slowCommands(Array.isArray(slowLog) ? slowLog : [], now, moment),
   };

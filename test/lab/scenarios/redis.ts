@@ -60,6 +60,24 @@ export const scenarios: Scenario[] = [
     },
   },
   {
+    name: 'refuses writes as a replica',
+    async arrange(lab) {
+      const { host, cli } = await cacheStack(lab);
+      await host.sh(`${cli} REPLICAOF ${lab.address(200)} 6379`);
+      await lab.untilStatus(lab.names.routes.report, 500, { times: 3 });
+      return { words: `500 ${lab.names.domain}`, cause: 'redis.read-only', host, mentions: ['read-only replica'] };
+    },
+  },
+  {
+    name: 'refuses writes after a save that failed',
+    async arrange(lab) {
+      const { host, cli } = await cacheStack(lab, { config: 'dir /etc/redis\nsave 3600 1' });
+      await host.sh(`chmod a-w /etc/redis; ${cli} BGSAVE`);
+      await lab.untilStatus(lab.names.routes.report, 500, { times: 3 });
+      return { words: `500 ${lab.names.domain}`, cause: 'redis.read-only', host, mentions: ['MISCONF', 'BGSAVE'] };
+    },
+  },
+  {
     name: 'at maxclients, behind a password',
     async arrange(lab) {
       const [{ report }, password] = [lab.names.routes, lab.secret()];
