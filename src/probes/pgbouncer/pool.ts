@@ -86,7 +86,7 @@ export const pool = defineProbe({
 
 const addressOf = (ip = '', port = ''): string => (isIp(ip) ? joinAddress(ip, Number(port)) : 'local');
 
-function poolOf(
+export function poolOf(
   { clients, servers, databases, config }: Console,
   caller: Caller,
 ): Omit<Pool, 'readable' | 'because' | 'remedy' | 'behind'> & { behind: Partial<Dependency> } {
@@ -99,8 +99,12 @@ function poolOf(
   const { user = caller.dependency.user, database = caller.dependency.database } = waiting[0] ?? mine[0] ?? {};
   const entry = databases.find(({ name }) => name === database) ?? {};
   const role = entry.force_user || user;
-  const pooled = servers.filter((server) => server.database === database && server.user === role);
   const borrower = ({ link }: Row): Row | undefined => users.find(({ ptr }) => ptr === link);
+  // max_db_connections is shared by the pools of all users, so others can use it up.
+  const ofDatabase = servers.filter((server) => server.database === database);
+  const cap = Number(entry.max_connections) || Number.POSITIVE_INFINITY;
+  const capped = ofDatabase.filter(borrower).length >= cap;
+  const pooled = ofDatabase.filter((server) => capped || server.user === role);
   const lent = pooled.map(borrower).filter((client) => client !== undefined);
   // While the application queues, whatever holds the pool is what it waits for.
   const bearing = pooled.filter((server) => {
@@ -117,7 +121,7 @@ function poolOf(
   return {
     name: `${role}@${database}`,
     mode: entry.pool_mode || setting('pool_mode'),
-    size: Math.min(size, Number(entry.max_connections) || size),
+    size: capped ? cap : Math.min(size, cap),
     inUse: lent.length,
     holders: [...new Set(holders)].map((holder) => `${holder} (${holders.filter((one) => one === holder).length})`),
     waiting: waiting.length,
