@@ -62,6 +62,11 @@ findings:
       - when: head.state.startsWith('idle in')
         title: Have {{ head.user }} commit without delay, and set an idle-in-transaction timeout for it
       - kind: mitigation
+        when: pile.change.pid > 0
+        title: "Or cancel pid {{ pile.change.pid }}, behind which they queue, and run it again later with a lock timeout: {{ clip(pile.change.statement, 100) }}"
+        command: "{{ pile.change.cancelSql }}"
+        database: "{{ activity.database }}"
+      - kind: mitigation
         when: activity.readable
         title: Cancel the {{ plural(pile.victim.copies, 'waiting statement') }} to free the workers. New ones will queue again
         command: "{{ pile.victim.cancelSql }}"

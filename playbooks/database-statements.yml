@@ -124,7 +124,7 @@ findings:
         title: Rewrite the condition so that {{ wrapped[0].wrapped }} of {{ wrapped[0].table }} stands bare, where an index can serve it
       - when: size(missing) == 0 && size(wrapped) == 0 && !stale
         title: >-
-          {{ answered.plan ? 'No missing index explains it. ' : '' }}Run EXPLAIN ANALYZE on it away from production, then
+          {{ answered.plan && !plan.partial ? 'No missing index explains it. ' : '' }}Run EXPLAIN ANALYZE on it away from production, then
           rewrite it or move it out of the request
       - kind: mitigation
         when: source == 'live'

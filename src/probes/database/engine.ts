@@ -83,13 +83,23 @@ export interface TableRead {
   table: string;
   /** How the plan's expressions refer to it. */
   alias: string;
-  /** What is applied to each row, and the conditions of the joins above. */
+  /** What is applied to each row, and how many rows the planner expects to pass. */
   filter: string;
-  joins: string[];
-  /** The sort keys, if only the first rows are wanted. */
-  order: string[];
-  /** How many rows the planner expects to be left of it. */
   kept: number;
+  /** The joins above that could look rows up in it, and the part of its rows that each would need. */
+  joins: { condition: string; share: number }[];
+  /** The sort keys, if only the first rows are wanted, and the part of the sorted rows that those are. */
+  order: string[];
+  top: number;
+}
+
+export interface Column {
+  name: string;
+  /** Without a length: `character varying`, `integer[]`, `mediumtext`. */
+  type: string;
+  /** By the statistics, if any can be read: the part of the rows that are NULL, and the most that `=` could match. */
+  nulls?: number | null;
+  commonest?: number | null;
 }
 
 export interface Table {
@@ -98,9 +108,11 @@ export interface Table {
   rows: number;
   /** Rows written since the statistics were taken. */
   changed: number;
-  indexes: { name: string; keys: string[]; valid: boolean; method: string }[];
-  /** MySQL's TEXT and BLOB columns, of which only a prefix can be indexed. */
-  longColumns?: string[];
+  columns: Column[];
+  /** `pattern`: it has an operator class for LIKE. */
+  indexes: { name: string; keys: string[]; valid: boolean; method: string; pattern?: boolean }[];
+  /** Its rows are in partitions, which are indexed one by one. */
+  partitioned?: boolean;
 }
 
 export interface Explained {

@@ -56,6 +56,8 @@ const pileUpFact = factType('PileUp', {
   victim: statementFact,
   /** Everyone's sessions behind the head. */
   waiters: z.number(),
+  /** A schema change that waits for the head, and behind which the application queues. Its pid is 0 if there is none. */
+  change: z.object({ pid: z.number(), statement: z.string(), cancelSql: z.string() }),
   endSql: z.string(),
 });
 
@@ -105,7 +107,7 @@ export const activityFact = factType('Activity', {
 const scanFact = factType('Scan', {
   table: z.string(),
   rows: z.number(),
-  /** The part of them that the planner expects the statement to need. */
+  /** The part of them that the statement is expected to need, given an index on `columns`. */
   share: z.number(),
   /** What an index would need: equality first, then a range or else the order. Empty if none can help. */
   columns: z.array(z.string()),
@@ -116,7 +118,7 @@ const scanFact = factType('Scan', {
   /** One that would serve, had its build not failed. */
   invalidIndex: z.string(),
   stale: z.boolean(),
-  /** Creates the index or rebuilds the invalid one. '' if `index` exists or there are no columns. */
+  /** Creates the index or rebuilds the invalid one, a statement a line. '' if `index` exists or there are no columns. */
   indexSql: z.string(),
   /** That index, if it is a new one of PostgreSQL's on bare columns, as a runbook can build. Names are unquoted. */
   plainIndex: z.object({ name: z.string(), schema: z.string(), columns: z.array(z.string()) }),

@@ -1,3 +1,4 @@
+import { topLevel } from './conditions.js';
 import { NO_SESSION, type Session } from './engine.js';
 
 export interface Chain {
@@ -43,6 +44,10 @@ function headOf(waiter: Session, byPid: ReadonlyMap<number, Session>): { head: S
 
 /** The table that a statement most plainly acts on, for when the server does not say which is locked. */
 export function tableIn(shape: string): string {
-  const named = /\b(?:(?<!for )update|into|from|table|truncate)\s+(?:only\s+|table\s+)?([\w$."`]+)/i.exec(shape)?.[1];
-  return named?.replace(/["`]/g, '') ?? '';
+  const words = String.raw`(?:(?:only|table|ignore|low_priority|if exists)\s+)*`;
+  const verb = String.raw`\b(?:(?<!for |key )update|into|(?<!distinct )from|tables?|truncate|index\b[^(]{0,200}? on)\s+`;
+  const naming = new RegExp(`${verb}${words}([\\w$."\`]+)`, 'di');
+  // What is in brackets comes second: it may be a subquery's table, or the column of `extract(year FROM made)`.
+  const [start, end] = (naming.exec(topLevel(shape)) ?? naming.exec(shape))?.indices?.[1] ?? [0, 0];
+  return shape.slice(start, end).replace(/["`]/g, '');
 }

@@ -7,6 +7,9 @@ import { type Statement, type Tie, tieSchema } from './facts.js';
 const STATEMENT_CHARACTERS = 400;
 // Each costs a pass of the redactor, and no report names more.
 const MAX_STATEMENTS = 10;
+const SLOW_SECONDS = 0.1;
+
+type Timed = Sql & { seconds: number };
 
 export interface Run extends Sql {
   pids: number[];
@@ -21,7 +24,7 @@ export class Statements {
   constructor(
     private readonly engine: Engine,
     private readonly excerpt: (text: string, limit: number) => string,
-    private readonly texts = new Map<string, Sql>(),
+    private readonly texts = new Map<string, Timed>(),
   ) {}
 
   /** On one line and without literals, so that runs with other values read the same. */
@@ -60,15 +63,18 @@ export class Statements {
     if (!sql?.cut) return sql;
     const comparable = (text: string): string => this.shape(text.replace(/\$\d+/g, '0'));
     const start = comparable(sql.text).replace(/(?<!\S)\S*$/, '');
-    const whole = [...this.texts.values()].filter((other) => !other.cut && comparable(other.text).startsWith(start));
-    // Statements of one ORM model share their first kilobyte, so two candidates settle nothing.
+    const whole = [...this.texts.values()].filter(
+      (other) => !other.cut && other.seconds >= SLOW_SECONDS && comparable(other.text).startsWith(start),
+    );
+    // Statements of one ORM model share their first kilobyte, so a quick one is another, and two slow ones settle nothing.
     return whole.length === 1 && whole[0] ? { ...sql, text: whole[0].text, cut: false } : sql;
   }
 
   private summarise(id: string, copies: Run[]): Statement {
     const { text, cut, database, user, seconds } = copies[0] as Run;
     // Someone else's run of the same shape must not be planned in place of the application's.
-    if (!this.texts.has(id) || copies.some((run) => run.tie !== '')) this.texts.set(id, { text, cut, database, user });
+    if (!this.texts.has(id) || copies.some((run) => run.tie !== ''))
+      this.texts.set(id, { text, cut, database, user, seconds });
     const pids = [...new Set(copies.flatMap((run) => run.pids))];
     return {
       id,
@@ -86,7 +92,7 @@ export class Statements {
   }
 }
 
-const textsOn = reading(async () => new Map<string, Sql>());
+const textsOn = reading(async () => new Map<string, Timed>());
 
 export async function statementsOn(host: Host, engine: Engine): Promise<Statements> {
   return new Statements(engine, (text, limit) => host.excerpt(text, limit), await textsOn(host));

@@ -9,6 +9,7 @@ import { type Chain, lockChains, tableIn } from './lock-chain.js';
 import type { Run, Statements } from './statements.js';
 
 const CHURN_SECONDS = 0.05;
+const SCHEMA_CHANGE = /^(alter|create|drop|truncate|lock|rename|reindex|cluster|vacuum|refresh)\b/i;
 const LINES_OF_EVIDENCE = 8;
 
 export interface View {
@@ -109,6 +110,10 @@ function pileUpOf({ head, waiters }: Chain, view: View): PileUp {
   const runs = victims.map((victim) => runOf(victim, view));
   // Whatever their statements, they are one queue.
   const [victim] = statements.group(runs.map((run) => ({ ...run, text: victims[0]?.text ?? '' })));
+  const change = waiters.find(
+    ({ pid, text }) =>
+      SCHEMA_CHANGE.test(statements.shape(text)) && victims.some(({ blockedBy }) => blockedBy.includes(pid)),
+  );
   return {
     head: {
       ...head,
@@ -121,6 +126,11 @@ function pileUpOf({ head, waiters }: Chain, view: View): PileUp {
     table: victims.find(({ lockedTable }) => lockedTable)?.lockedTable ?? tableIn(victim?.text ?? ''),
     victim: victim as Statement,
     waiters: waiters.length,
+    change: {
+      pid: change?.pid ?? 0,
+      statement: statements.show(change?.text ?? ''),
+      cancelSql: change ? engine.cancelSql([change.pid]) : '',
+    },
     endSql: head.pid > 0 ? engine.endSql([head.pid]) : '',
   };
 }

@@ -1,3 +1,4 @@
+import { columnOf } from '../database/conditions.js';
 import type { Engine } from '../database/engine.js';
 import { indexName } from '../database/index-advice.js';
 import { explain, quoteName } from './explain.js';
@@ -20,7 +21,8 @@ export const mysql: Engine = {
   indexSql(table, keys) {
     const columns = keys.map(({ key, suffix }) => {
       const name = key.replaceAll('`', '');
-      return `${quoteName(name)}${table.longColumns?.includes(name) ? `(${PREFIX})` : ''} ${suffix}`.trim();
+      const long = /text|blob/.test(columnOf(key, table)?.type ?? '');
+      return `${quoteName(name)}${long ? `(${PREFIX})` : ''} ${suffix}`.trim();
     });
     return `CREATE INDEX ${indexName(table, keys)} ON ${table.table} (${columns.join(', ')}) ALGORITHM=INPLACE LOCK=NONE;`;
   },

@@ -1,10 +1,11 @@
 import { maskSql } from '../../redaction/sql.js';
 import { CannotCheck } from '../../remote/cannot-check.js';
+import { columnOf, columnsIn } from '../database/conditions.js';
 import type { Explained, Sql, Table } from '../database/engine.js';
 import { jsonRows } from '../database/json-rows.js';
 import type { Store } from '../database/store.js';
 import { literal, mysql, rows } from './client.js';
-import { accessesIn, asSelect, fullReads, tablesByAlias } from './plan.js';
+import { type Access, accessesIn, asSelect, fullReads, tablesNamed } from './plan.js';
 
 const MAX_TABLES = 12;
 const TRIVIAL_ROWS = 100;
@@ -33,9 +34,9 @@ function explainScript(select: string, tables: { schema: string; name: string }[
         `FROM information_schema.STATISTICS ${where}`,
       ),
       rows(
-        'long',
-        { ...which, column: 'COLUMN_NAME' },
-        `FROM information_schema.COLUMNS ${where} AND DATA_TYPE REGEXP 'text|blob'`,
+        'column',
+        { ...which, column: 'COLUMN_NAME', type: 'DATA_TYPE' },
+        `FROM information_schema.COLUMNS ${where}`,
       ),
     ];
   });
@@ -49,26 +50,30 @@ ${about.join('\n')}`;
 export async function explain(store: Store, sql: Sql): Promise<Explained> {
   if (sql.cut) throw new CannotCheck('the statement is too long to be read whole', 'Run EXPLAIN by hand.');
   const { select, writes } = asSelect(sql.text);
-  const aliases = [...tablesByAlias(select)].map(([alias, { schema, name }]) => ({
-    alias,
-    name,
-    schema: schema || sql.database,
-  }));
-  const { stdout, stderr } = await mysql(store, explainScript(select, aliases.slice(-MAX_TABLES)), sql.database);
+  const named = tablesNamed(select).map((one) => ({ ...one, schema: one.schema || sql.database }));
+  const distinct = [...new Map(named.map((one) => [`${one.schema}.${one.name}`, one])).values()];
+  const { stdout, stderr } = await mysql(store, explainScript(select, distinct.slice(0, MAX_TABLES)), sql.database);
   const json = /^\{$[\s\S]*?^\}$/m.exec(stdout)?.[0];
   if (!json) throw planProblem(stdout, stderr);
 
   const accesses = accessesIn(parsePlan(json));
-  const tableOf = (alias: string): string => {
-    const { schema = '', name = '' } = aliases.find((one) => one.alias === alias) ?? {};
-    return nameIn(sql.database, schema, name);
+  const tables = tablesIn(stdout, sql.database);
+  // Subqueries may each give one alias to another table. The columns in the condition must then tell which it is.
+  const tableOf = ({ alias, condition }: Access): string => {
+    const meant = named
+      .filter((one) => one.alias === alias)
+      .map(({ schema, name }) => nameIn(sql.database, schema, name));
+    const [found, ...more] = tables.filter(
+      (table) => meant.includes(table.table) && columnsIn(condition, alias).every((column) => columnOf(column, table)),
+    );
+    return found && more.length === 0 ? found.table : '';
   };
   return {
     partial: false,
     writes,
     trivial: accesses.every(({ rows }) => rows <= TRIVIAL_ROWS),
     fullReads: fullReads(accesses, select, tableOf),
-    tables: tablesIn(stdout, sql.database),
+    tables,
     outline: accesses.map(({ alias, type, key, rows, condition }) =>
       `${alias}: type=${type} key=${key || 'none'} rows=${rows} ${maskSql(condition, 'mysql').slice(0, 300)}`.trimEnd(),
     ),
@@ -93,17 +98,17 @@ function nameIn(database: string, schema: string, name: string): string {
 function tablesIn(output: string, database: string): Table[] {
   type Of = { schema: string; name: string };
   const keys = jsonRows<Of & { index: string; column: string | null; at: number; type: string }>(output, 'key');
-  const long = jsonRows<Of & { column: string }>(output, 'long');
+  const described = jsonRows<Of & { column: string; type: string }>(output, 'column');
   const tables = jsonRows<Of & { rows: number | null }>(output, 'table').map(({ schema, name, rows }): Table => {
     const ours = (row: Of): boolean => row.schema === schema && row.name === name;
     const parts = keys.filter(ours).sort((a, b) => a.at - b.at);
     const indexes = [...new Set(parts.map(({ index }) => index))].map((index) => {
       const own = parts.filter((part) => part.index === index);
-      const columns = [...new Set(own.map(({ column }) => column ?? ''))];
-      return { name: index, keys: columns, valid: true, method: own[0]?.type.toLowerCase() ?? '' };
+      const keys = [...new Set(own.map(({ column }) => column ?? ''))];
+      return { name: index, keys, valid: true, method: own[0]?.type.toLowerCase() ?? '' };
     });
-    const longColumns = long.filter(ours).map(({ column }) => column);
-    return { table: nameIn(database, schema, name), name, rows: rows ?? 0, changed: 0, indexes, longColumns };
+    const columns = described.filter(ours).map(({ column, type }) => ({ name: column, type }));
+    return { table: nameIn(database, schema, name), name, rows: rows ?? 0, changed: 0, indexes, columns };
   });
   return [...new Map(tables.map((table) => [table.table, table])).values()];
 }

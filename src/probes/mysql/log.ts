@@ -55,7 +55,7 @@ export function slowEvents(lines: readonly LogLine[]): LogEvent[] {
   return starts.flatMap((start, nth): LogEvent[] => {
     const entry = lines.slice(start, starts[nth + 1]).map(({ text }) => text);
     const header = entry.filter((text) => text.startsWith('# ')).join(' ');
-    const field = (name: string): string => new RegExp(`\\b${name}: +(?!QC_hit)(\\S+)`).exec(header)?.[1] ?? '';
+    const field = (name: string): string => new RegExp(`\\b${name}: +(?!\\w+:)(\\S+)`).exec(header)?.[1] ?? '';
     const body = entry.filter((text) => !text.startsWith('# '));
     // MySQL names the database only when it differs from the last entry's.
     database = field('Schema') || (/^use `?([^`;]+)`?;$/.exec(body[0] ?? '')?.[1] ?? database);

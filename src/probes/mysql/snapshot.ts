@@ -15,6 +15,7 @@ const MAX_NAMES = 8;
 const OTHERS = 'FROM information_schema.PROCESSLIST WHERE ID <> CONNECTION_ID()';
 const THREADS = 'performance_schema.threads';
 const CURRENT = `FROM performance_schema.events_statements_current JOIN ${THREADS} USING (THREAD_ID)`;
+const PLAIN_LOCK = "'^(SHARED_READ|SHARED_WRITE|INTENTION_EXCLUSIVE|BACKUP_.*DML)$'";
 
 const setting = (name: string): string => rows('setting', { name: `'${name}'`, value: `CONCAT(@@global.${name})` });
 
@@ -63,13 +64,16 @@ const SNAPSHOT = [
     `FROM performance_schema.data_lock_waits JOIN ${THREADS} r ON r.THREAD_ID = REQUESTING_THREAD_ID
      JOIN ${THREADS} b ON b.THREAD_ID = BLOCKING_THREAD_ID`,
   ),
-  // Metadata locks: on by default in MySQL 8 only.
+  // Metadata locks: on by default in MySQL 8 only. Reads and writes never block each other, and queue behind a
+  // stronger request even before it is granted (the matrices in MySQL's sql/mdl.cc). A global lock has no name.
   rows(
     'wait',
-    { pid: 'r.PROCESSLIST_ID', blocker: 'b.PROCESSLIST_ID', table: 'w.OBJECT_NAME' },
-    `FROM performance_schema.metadata_locks w JOIN performance_schema.metadata_locks h USING (OBJECT_TYPE, OBJECT_SCHEMA, OBJECT_NAME)
+    { pid: 'r.PROCESSLIST_ID', blocker: 'b.PROCESSLIST_ID', table: "IF(w.OBJECT_TYPE = 'TABLE', w.OBJECT_NAME, '')" },
+    `FROM performance_schema.metadata_locks w JOIN performance_schema.metadata_locks h
+       ON h.OBJECT_TYPE = w.OBJECT_TYPE AND h.OBJECT_SCHEMA <=> w.OBJECT_SCHEMA AND h.OBJECT_NAME <=> w.OBJECT_NAME
      JOIN ${THREADS} r ON r.THREAD_ID = w.OWNER_THREAD_ID JOIN ${THREADS} b ON b.THREAD_ID = h.OWNER_THREAD_ID
-     WHERE w.LOCK_STATUS = 'PENDING' AND h.LOCK_STATUS = 'GRANTED' AND r.THREAD_ID <> b.THREAD_ID`,
+     WHERE w.LOCK_STATUS = 'PENDING' AND r.THREAD_ID <> b.THREAD_ID
+       AND IF(w.LOCK_TYPE REGEXP ${PLAIN_LOCK}, h.LOCK_TYPE NOT REGEXP ${PLAIN_LOCK}, h.LOCK_STATUS = 'GRANTED')`,
   ),
   rows('cap', { user: 'User', value: 'max_user_connections' }, 'FROM mysql.user WHERE max_user_connections > 0'),
   ...['max_connections', 'max_user_connections', 'max_statement_time', 'max_execution_time'].map(setting),
@@ -174,9 +178,10 @@ export function parseSnapshot(output: string): Snapshot {
       setting: `max_user_connections = ${value} for ${user}`,
     })),
   ];
+  const onRows = [...transactions].filter(([, { state }]) => state === 'LOCK WAIT').map(([pid]) => pid);
   const timeout = Number(settings.max_statement_time) || Number(settings.max_execution_time) / 1000 || 0;
   return {
-    sessions: withBlockers(sessions, jsonRows(output, 'wait')),
+    sessions: withBlockers(sessions, jsonRows(output, 'wait'), onRows),
     caps,
     statementTimeouts: [{ ...everyone, setting: 'statement time limit', value: timeout }],
     replica: replicaIn(output, ['1', 'ON'].includes(settings.read_only ?? '')),

@@ -7,6 +7,8 @@ import { fromOutside, glimpses, snapshot } from './snapshot.js';
 const signal = (name: string, pids: number[]): string =>
   pids.length === 1 ? `SELECT ${name}(${pids[0]});` : `SELECT ${name}(pid) FROM unnest(ARRAY[${pids.join(', ')}]) pid;`;
 
+// In single quotes, a name would be masked as the literals of a statement are.
+const quoted = (text: string): string => `$q$${text}$q$`;
 const short = (table: string): string => table.replace(/^public\./, '');
 
 export const postgres: Engine = {
@@ -22,7 +24,12 @@ export const postgres: Engine = {
   indexSql(table, keys, method) {
     const columns = keys.map(({ key, suffix }) => `${key} ${suffix}`.trim()).join(', ');
     const using = method === 'btree' ? '' : `USING ${method} `;
-    return `CREATE INDEX CONCURRENTLY ${indexName(table, keys)} ON ${short(table.table)} ${using}(${columns});`;
+    const [name, definition] = [short(table.table), `${using}(${columns})`];
+    if (!table.partitioned) return `CREATE INDEX CONCURRENTLY ${indexName(table, keys)} ON ${name} ${definition};`;
+    // CONCURRENTLY is refused for a partitioned table. Its own index takes over those that its partitions have.
+    const each = `${quoted('CREATE INDEX CONCURRENTLY ON ')} || relid || ${quoted(` ${definition}`)}`;
+    return `SELECT ${each} FROM pg_partition_tree(${quoted(name)}) WHERE isleaf \\gexec
+CREATE INDEX ${indexName(table, keys)} ON ${name} ${definition};`;
   },
   rebuildSql({ table }, index) {
     const schema = /^("(?:[^"]|"")*"|[^.]*)\./.exec(table)?.[0] ?? '';

@@ -12,6 +12,7 @@ export interface Plannable {
   text: string;
   parameters: number;
   writes: boolean;
+  deletes: boolean;
   partial: boolean;
 }
 
@@ -55,7 +56,13 @@ export async function plannable({ text, cut }: Pick<Sql, 'text' | 'cut'>): Promi
     if (alone.length !== 1 || !alone.every(isPlannable) || (cut && !tree.includes('"relname":'))) continue;
     const numbers = [...tree.matchAll(/"ParamRef":\{"number":(\d{1,5})\b/g)].map(([, number]) => Number(number));
     const writes = /"((Insert|Update|Delete|Merge)Stmt|LockingClause)":/.test(tree);
-    return { text: one, parameters: Math.max(0, ...numbers), writes, partial: cut };
+    return {
+      text: one,
+      parameters: Math.max(0, ...numbers),
+      writes,
+      deletes: 'DeleteStmt' in (found.stmt ?? {}),
+      partial: cut,
+    };
   }
   throw cut
     ? new CannotCheck(

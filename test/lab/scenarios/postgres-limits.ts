@@ -64,6 +64,25 @@ export const locksAndLimits: Scenario[] = [
     },
   },
   {
+    name: 'table locked by a migration that waits for a forgotten transaction',
+    async arrange(lab) {
+      const { routes, domain, table } = lab.names;
+      const { postgres, db } = await stack(lab, { gunicorn: { workers: 6 } });
+      const head = await postgres.session(`BEGIN; SELECT count(*) FROM ${table}`);
+      await postgres.untilActivity(`pid = ${head} AND state = 'idle in transaction' AND query LIKE 'SELECT count%'`);
+      const migration = await postgres.session(`ALTER TABLE ${table} ADD note text`);
+      await postgres.untilActivity(`pid = ${migration} AND wait_event_type = 'Lock'`);
+      await lab.expectStatus(routes.report, 504, { times: 2 });
+      return {
+        words: `504 ${domain}`,
+        cause: 'db.lock-wait',
+        host: db,
+        mentions: [`pg_terminate_backend(${head})`, `pg_cancel_backend(${migration})`],
+        fixed: () => lab.untilStatus(routes.report, 200),
+      };
+    },
+  },
+  {
     name: 'every connection taken',
     arrange: (lab) => fillConnections(lab, { max_connections: 7, superuser_reserved_connections: 3 }, 4),
   },

@@ -1,11 +1,12 @@
 import { expect, test } from 'vitest';
 import { NO_SESSION } from '../../../src/probes/database/engine.js';
 import { advise } from '../../../src/probes/database/index-advice.js';
+import { tableIn } from '../../../src/probes/database/lock-chain.js';
 import { datedLines } from '../../../src/probes/host/log-file.js';
 import { mysql } from '../../../src/probes/mysql/engine.js';
 import { withBlockers } from '../../../src/probes/mysql/locks.js';
 import { slowEvents, timeOfSlowLine } from '../../../src/probes/mysql/log.js';
-import { accessesIn, asSelect, fullReads, tablesByAlias } from '../../../src/probes/mysql/plan.js';
+import { accessesIn, asSelect, fullReads, tablesNamed } from '../../../src/probes/mysql/plan.js';
 import { parseSnapshot } from '../../../src/probes/mysql/snapshot.js';
 
 // MySQL 8 is not in the lab. Its output here is written from its documentation.
@@ -18,6 +19,8 @@ test.each([
   "SELECT 1 /*! , GET_LOCK('a', 1) */",
   "SELECT 1--GET_LOCK('a', 1)",
   'ANALYZE SELECT 1',
+  "SELECT `sys_exec` /* x */ ('id')",
+  "SELECT 1 /* ' */, GET_LOCK('a', 1)",
 ])('%s is not planned', (text) => {
   expect(() => asSelect(text)).toThrow('safely plan');
 });
@@ -31,14 +34,15 @@ test.each([
 });
 
 test('aliases lead to their tables', () => {
-  const aliases = tablesByAlias(
-    'SELECT o.a, b FROM shop.`orders` o JOIN users ON users.id = o.user_id, items AS i WHERE 1',
+  const named = tablesNamed(
+    'SELECT (SELECT a, b FROM `from`), o.c FROM shop.`orders` o JOIN users ON f(1, x),items AS i ORDER BY a, b',
   );
-  expect(Object.fromEntries(aliases)).toEqual({
-    o: { schema: 'shop', name: 'orders' },
-    users: { schema: '', name: 'users' },
-    i: { schema: '', name: 'items' },
-  });
+  expect(named).toEqual([
+    { alias: 'from', schema: '', name: 'from' },
+    { alias: 'o', schema: 'shop', name: 'orders' },
+    { alias: 'users', schema: '', name: 'users' },
+    { alias: 'i', schema: '', name: 'items' },
+  ]);
 });
 
 test("MySQL 8's plan gives an index on the equality, then the order, with a prefix for TEXT", () => {
@@ -55,9 +59,13 @@ test("MySQL 8's plan gives an index on the equality, then the order, with a pref
     "SELECT * FROM orders o WHERE state = 'paid' ORDER BY made DESC LIMIT 5",
     () => '`orders`',
   );
-  const orders = { table: '`orders`', name: 'orders', rows: 90_000, changed: 0, indexes: [], longColumns: ['state'] };
+  const columns = [
+    { name: 'state', type: 'text' },
+    { name: 'made', type: 'datetime' },
+  ];
+  const orders = { table: '`orders`', name: 'orders', rows: 90_000, changed: 0, indexes: [], columns };
   expect(reads.map((read) => advise(read, orders, mysql))).toMatchObject([
-    { share: 0.1, indexSql: expect.stringContaining('ON `orders` (`state`(191), `made`)') },
+    { share: 0.001, indexSql: expect.stringContaining('ON `orders` (`state`(191), `made`)') },
   ]);
 });
 
@@ -114,4 +122,47 @@ test('the holder of a metadata lock uses the table, and not a column with a like
     { ...active, pid: 3, text: 'ALTER TABLE user ADD b int', seconds: 9, waitsFor: 'lock' as const },
   ];
   expect(withBlockers(sessions, [])[2]?.blockedBy).toEqual([2]);
+});
+
+test("Percona's slow log leaves the schema empty where there is none", () => {
+  const entry = [
+    '# User@Host: a[a] @ localhost []  Id: 8',
+    '# Schema:   Last_errno: 0',
+    '# Query_time: 2',
+    'SET timestamp=1;',
+    'DO 1;',
+  ];
+  expect(slowEvents(entry.map((text) => ({ text, time: 1 })))).toMatchObject([{ database: '' }]);
+});
+
+const others = {
+  'an open transaction': { state: 'idle in transaction', seconds: 90, transactionSeconds: 90 },
+  'a busy transaction': { state: 'active', text: 'SELECT 1', transactionSeconds: 60 },
+  'a reader': { state: 'active', text: 'SELECT * FROM t', seconds: 50, transactionSeconds: 50 },
+  'a migration': { state: 'active', text: 'ALTER TABLE t FORCE', seconds: 20, transactionSeconds: 20 },
+  'a dump': { state: 'active', text: 'SELECT /*!40001 SQL_NO_CACHE */ * FROM `other`', seconds: 1 },
+  'an idle session': { state: 'idle', seconds: 10, client: 'local' },
+};
+
+test.each<[string, (keyof typeof others)[], keyof typeof others | undefined]>([
+  ['UPDATE t SET a = 1', ['an open transaction', 'a reader', 'a migration'], 'a migration'],
+  ['UPDATE t SET a = 1', ['an open transaction', 'an idle session', 'a dump'], 'a dump'],
+  ['/* from web */ UPDATE t SET a = 1', ['an open transaction', 'an idle session'], 'an idle session'],
+  ['ALTER TABLE t FORCE', ['an idle session', 'a busy transaction'], 'a busy transaction'],
+  ["SELECT GET_LOCK('job', 60)", ['an open transaction'], undefined],
+])('with no record of the holder, %s beside %j waits for %s', (text, present, holder) => {
+  const waiter = { ...NO_SESSION, pid: 9, text, client: '192.0.2.5:4000', seconds: 9, waitsFor: 'lock' as const };
+  const sessions = present.map((name, pid) => ({ ...NO_SESSION, ...others[name], pid }));
+  expect(withBlockers([waiter, ...sessions], [])[0]?.blockedBy.map((pid) => present[pid])[0]).toBe(holder);
+});
+
+test.each([
+  ['SELECT (SELECT count(*) FROM b), extract(year FROM made) FROM "public"."A" FOR UPDATE', 'public.A'],
+  ['SELECT count(*) FROM (SELECT ? FROM `a`) x', 'a'],
+  ['ALTER TABLE IF EXISTS ONLY a ADD b int', 'a'],
+  ['UPDATE IGNORE a SET b = ?', 'a'],
+  ['CREATE UNIQUE INDEX i ON a (b)', 'a'],
+  ['LOCK TABLES a WRITE', 'a'],
+])('%s acts on %s', (text, table) => {
+  expect(tableIn(text)).toBe(table);
 });

@@ -22,6 +22,7 @@ test('the one plannable statement is taken from among others, with its parameter
     text: 'UPDATE t SET a = $2\nWHERE b = $1',
     parameters: 2,
     writes: true,
+    deletes: false,
     partial: false,
   });
 });
@@ -34,7 +35,10 @@ test('a statement that was cut is planned up to its last whole clause', async ()
 
 test('neither the statement nor the user reaches psql as text', () => {
   const frame = (text: string): string =>
-    explainScript({ text, parameters: 0, writes: false, partial: false }, text).replace(/decode\('[\da-f]*'/g, '');
+    explainScript({ text, parameters: 0, writes: false, deletes: false, partial: false }, text).replace(
+      /decode\('[\da-f]*'/g,
+      '',
+    );
   fc.assert(
     fc.property(fc.string({ minLength: 1, unit: 'binary' }), (text) => frame(`${text}'\n\\! id`) === frame('x')),
     { seed: 1 },
