@@ -31,10 +31,10 @@ export function topLevel(text: string): string {
   let depth = 0;
   return text
     .replace(QUOTED, (quoted) => '_'.repeat(quoted.length))
-    .replace(/[\s\S]/g, (character) => {
-      if (character === ')') depth--;
-      const shown = depth > 0 ? '_' : character;
-      if (character === '(') depth++;
+    .replace(/[()]|[^()]+/g, (run) => {
+      if (run === ')') depth--;
+      const shown = depth > 0 ? '_'.repeat(run.length) : run;
+      if (run === '(') depth++;
       return shown;
     });
 }
