@@ -3,6 +3,7 @@ import { CannotCheck } from '../../remote/cannot-check.js';
 import { sh } from '../../remote/script.js';
 import { formatDuration } from '../../text/duration.js';
 import { messageOf } from '../../text/user-error.js';
+import { listenersByAlias } from '../app/socket-alias.js';
 import { factType } from '../fact-type.js';
 import { listenersOn, sockets } from '../host/sockets.js';
 import { defineProbe } from '../probe.js';
@@ -87,5 +88,6 @@ async function attempt(host: Host, ip: string, port: number): Promise<string> {
 async function unixOutcome(host: Host, path: string): Promise<Connection['outcome']> {
   const [all, { file }] = await Promise.all([sockets(host), host.run({ file: sh`priv ls -dL -- ${path}` })]);
   if (/No such file/.test(file.stderr)) return 'missing';
-  return listenersOn(all, `unix:${path}`).length > 0 ? 'connected' : 'refused';
+  const listens = listenersOn(all, `unix:${path}`).length > 0 || (await listenersByAlias(host, all, path)).length > 0;
+  return listens ? 'connected' : 'refused';
 }

@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
 import type { Report } from '../../../src/report/report.js';
-import { fastApi, frontedHost, nodeApp, patient, phpSite, uwsgi, uwsgiPass } from '../blocks/app-servers.js';
+import { fastApi, frontedHost, nodeApp, patient, phpSite, startApp, uwsgi, uwsgiPass } from '../blocks/app-servers.js';
 import { javaServer, tomcat } from '../blocks/jvm.js';
 import { pm2 } from '../blocks/pm2.js';
 import { postgres } from '../blocks/postgres.js';
+import { wsgiApp } from '../blocks/wsgi-app.js';
 import type { Scenario } from '../scenario.js';
 
 const onLadder =
@@ -61,6 +62,29 @@ export const python: Scenario[] = [
         host,
         mentions: [await host.placeOf(file, 'harakiri')],
         check: onLadder('uWSGI harakiri 2 s'),
+      };
+    },
+  },
+  {
+    name: 'uWSGI: a vassal on a socket with a relative path, dialled through a link',
+    async arrange(lab) {
+      const { routes, domain, appDir, appModule, service } = lab.names;
+      const link = `/run/${service}.sock`;
+      const host = await frontedHost(lab, { upstreams: [`unix:${link}`], pass: uwsgiPass(lab, '1s') });
+      const file = `/etc/uwsgi/vassals/${service}.ini`;
+      const settings = `plugin = python3\nchdir = ${appDir}\nmodule = ${appModule}\nsocket = app.sock\nchmod-socket = 666`;
+      await host.write(file, `[uwsgi]\n${settings}\nprocesses = 1\nthreads = 2\n`);
+      await host.write(`${appDir}/${appModule}.py`, wsgiApp({ '/': 'pass', [routes.slow]: 'time.sleep(280)' }));
+      await host.sh(`ln -s ${appDir}/app.sock ${link}`);
+      await startApp(lab, host, 'uwsgi --emperor /etc/uwsgi/vassals', { listens: 'app.sock' });
+      await lab.untilStatus('/', 200);
+      await lab.expectStatus(routes.slow, 504, { times: 2 });
+      await lab.expectStatus('/', 504, { times: 3 });
+      return {
+        words: `504 ${domain}`,
+        cause: 'app.workers-exhausted',
+        host,
+        mentions: ['2 uWSGI threads', await host.placeOf(file, 'threads')],
       };
     },
   },
