@@ -43,7 +43,6 @@ export async function endurance(lab: Lab): Promise<Row[]> {
       "the bot's memory",
     );
     const bytes = Object.entries<number>(JSON.parse(line));
-    console.error(count, line);
     readings.push({
       ...Object.fromEntries(bytes.map(([key, value]) => [key, value / 2 ** 20])),
       descriptors: readdirSync(`/proc/${pid}/fd`).length,
@@ -54,12 +53,13 @@ export async function endurance(lab: Lab): Promise<Row[]> {
     const values = readings.map((reading) => reading[key] ?? Number.NaN);
     const met = Math.max(...values) <= (values[0] ?? 0) * (slack ?? 1);
     return {
-      what: `${what}, after ${READ_AFTER.join(', ')} diagnoses`,
+      what,
       figure: values.map((value) => Number(value.toFixed(1))).join(', '),
       ...(slack && { target: { text: slack > 1 ? 'no growth, within 10%' : 'no growth', met } }),
     };
   };
   return [
+    { what: 'After this many diagnoses', figure: READ_AFTER.join(', ') },
     row('Resident MB', 'rss', 1.1),
     row("  V8's young generation", 'young'),
     row("  The rest of V8's heap", 'old'),
