@@ -1,5 +1,5 @@
 id: proxy-resources
-about: A proxy that has run out of connections, descriptors or disk
+about: A proxy that has run out of connections, descriptors or disk, or cannot make its temporary files
 inputs: { host: host, domain: text, port: port, symptom: text, route: Route, failure: Failure }
 steps:
   site: { probe: proxy.site }
@@ -31,12 +31,13 @@ let:
   member: route.members.filter(m, m.enabled && m.host != '')[0]
   noRoom: answered.spare && spare.sent && spare.pending
   outOfFiles: failure.kind == 'no-descriptors' && !failure.reason.contains('in system') && answered.state
+  noTempFile: failure.kind == 'no-temp-file'
   files: max(state.connectionLimit.value * 2, state.descriptorLimit * 2)
   # Each of Apache's costs a thread or a process.
   needed: "site.proxy == 'Apache' ? max(state.connectionLimit.value * 2, 50) : max(state.connectionLimit.value * 4, 1024)"
 follow:
   - playbook: machine
-    when: failure.kind != 'connection-limit' && !outOfFiles
+    when: failure.kind != 'connection-limit' && !outOfFiles && !noTempFile
     with: { pids: "{{ site.pids }}", program: "{{ site.proxy }}" }
   # Connections pile up when something behind the application holds its requests.
   - playbook: dependencies
@@ -83,3 +84,13 @@ findings:
         command: "{{ moreFiles.reload }}"
         runbook: nginx-apply-diff
         with: { diff: "{{ moreFiles.diff }}", checksum: "{{ moreFiles.checksum }}" }
+
+  - cause: proxy.temp-file-denied
+    about: The proxy logs that it cannot create the file in which it buffers a large request or response
+    when: noTempFile
+    label: cannot buffer to disk
+    title: "{{ site.proxy }} cannot create its temporary files, so large requests or responses fail: {{ clip(failure.reason, 240) }}"
+    confidence: confirmed
+    evidence: [traffic]
+    fixes:
+      - title: Make that folder exist and belong to the user of {{ site.proxy }}'s workers, who must be able to enter each folder above it

@@ -51,7 +51,7 @@ let:
   changed: answered.state && size(state.changedFiles) > 0
 
   refusedByProxy: problem.kind in ['body-too-large', 'rate-limited', 'proxy-protocol']
-  outOfResources: poolFull || problem.kind in ['connection-limit', 'no-descriptors', 'disk-full']
+  outOfResources: poolFull || problem.kind in ['connection-limit', 'no-descriptors', 'disk-full', 'no-temp-file']
   atUpstream: failing && !route.inCluster && !refusedByProxy && !outOfResources && !(problem.kind in ['loop', 'unsupported'])
   unserved: "!site.named && !site.forwards"
   lost: answered.request && request.status in [403.0, 404.0] && (asked || symptom == string(request.status))

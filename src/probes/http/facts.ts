@@ -45,6 +45,7 @@ const failureKinds = [
   'connection-limit',
   'no-descriptors',
   'disk-full',
+  'no-temp-file',
   'loop',
   'proxy-protocol',
   'unsupported',

@@ -49,6 +49,8 @@ const KINDS: [RegExp, FailureKind][] = [
   [/^\d+ worker_connections are not enough(?!, reusing)/, 'connection-limit'],
   [/^\w+\(\) ("[^"]*" )?failed \(2[34]:/, 'no-descriptors'],
   [/^\w+\(\) "[^"]*" (failed \((28|122):|has written only)/, 'disk-full'],
+  // A temporary file's name is ten digits.
+  [/^(mkdir\(\) "[^"]*|open\(\) "[^"]*[/.]\d{10})" failed \((2|13|30):/, 'no-temp-file'],
   [/^rewrite or internal redirection cycle/, 'loop'],
 ];
 
@@ -84,7 +86,7 @@ function faultOf(line: LogLine): Fault | undefined {
   const minor = level === 'info' || level === 'notice';
   if (!kind || (minor && kind !== 'rate-limited') || message.endsWith('while logging request')) return undefined;
   const ofProcess = kind === 'connection-limit' || kind === 'no-descriptors';
-  if ((kind === 'no-descriptors' || kind === 'disk-full') && level === 'error') return undefined;
+  if (['no-descriptors', 'disk-full', 'no-temp-file'].includes(kind) && level === 'error') return undefined;
   const [, client = '', server = '', method = '', target = '', upstream = '', host = ''] =
     CONTEXT.exec(rest.slice(message.length)) ?? [];
   if (target === '' && !ofProcess) return undefined;

@@ -16,7 +16,7 @@ export interface Joined {
 
 const STATUS_OF: Partial<Record<FailureKind, number>> = {
   ...{ 'connect-timeout': 504, 'send-timeout': 504, 'read-timeout': 504, 'body-too-large': 413, 'rate-limited': 503 },
-  ...{ 'connection-limit': 500, 'no-descriptors': 500, 'disk-full': 500, loop: 500 },
+  ...{ 'connection-limit': 500, 'no-descriptors': 500, 'disk-full': 500, 'no-temp-file': 500, loop: 500 },
 };
 
 /** What nginx answers after this fault unless a retry succeeds. */

@@ -117,6 +117,20 @@ export const resources: Scenario[] = [
     },
   },
   {
+    name: 'nginx may not enter the folder where it buffers an upload',
+    async arrange(lab) {
+      const { routes, domain } = lab.names;
+      const folder = `/srv/${lab.draw.word()}`;
+      const options = { ...patient, server: `client_body_temp_path ${folder}/body;`, start: false };
+      const { web, nginx } = await webStack(lab, { layout: 'one-host', nginx: options });
+      await web.sh(`mkdir -m 700 ${folder}`);
+      await nginx.start();
+      await lab.untilStatus(routes.quick, 500, { body: Buffer.alloc(50_000) });
+      const mentions = [`${folder}/body`, 'Permission denied'];
+      return { words: `500 ${domain}`, cause: 'proxy.temp-file-denied', host: web, mentions };
+    },
+  },
+  {
     name: 'no room for nginx to buffer an upload',
     async arrange(lab) {
       const { routes, domain } = lab.names;

@@ -173,3 +173,16 @@ describe('whose line it is', () => {
     expect(new Attribution(site).ownsAccess(access({}), '/log')).toBe(true);
   });
 });
+
+test.each([
+  ['crit', 'open() "/var/lib/nginx/body/0000000007" failed (13: Permission denied)', ['no-temp-file']],
+  [
+    'crit',
+    'mkdir() "/var/lib/nginx/proxy/7" failed (2: No such file or directory) while reading upstream',
+    ['no-temp-file'],
+  ],
+  ['crit', 'open() "/srv/www/logo.png" failed (13: Permission denied)', []],
+  ['error', 'open() "/srv/www/0000000007" failed (2: No such file or directory)', []],
+])('[%s] %s gives the faults %j', (level, message, kinds) => {
+  expect(faultsIn([errorLine(message, { level })]).map(({ kind }) => kind)).toEqual(kinds);
+});
