@@ -1,8 +1,8 @@
 import { joinAddress } from '../net/address.js';
 import { type Configured, configuredPeers } from './configured.js';
 import type { Written } from './ini.js';
+import { fileOf } from './ini.js';
 import { defaultPort, kindOfScheme } from './kinds.js';
-import { fileOf } from './sources.js';
 
 const NAME = String.raw`(?<host>[a-z\d][\w.-]{0,252})`;
 const PAIRS = [

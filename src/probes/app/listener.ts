@@ -7,6 +7,7 @@ import { addressInside, FORWARDER } from '../container/watched.js';
 import { complete, factType } from '../fact-type.js';
 import { identity } from '../host/identity.js';
 import { ageAtStart, type Process, processes } from '../host/processes.js';
+import { listenersByAlias } from '../host/socket-alias.js';
 import type { Socket } from '../host/socket-table.js';
 import { describeSocket, listenersOn, sockets } from '../host/sockets.js';
 import { callFact } from '../http/facts.js';
@@ -16,7 +17,6 @@ import { type Host, reading } from '../scope.js';
 import { kindOfProcess } from './kinds.js';
 import { ownerOf, programName } from './owner.js';
 import { appServerOf } from './servers/all.js';
-import { listenersByAlias } from './socket-alias.js';
 
 const RUNTIME = /^(python|node|java|ruby|bundle|puma|unicorn|php|perl|dotnet|beam|bun|deno)/;
 const MAX_OTHERS = 6;

@@ -7,9 +7,10 @@ import { type Host, reading } from '../scope.js';
 import { type Configured, configuredPeers, parseDotEnv } from './configured.js';
 import type { Thrown } from './exceptions.js';
 import { hardCodedPeers } from './hard-coded.js';
+import { fileOf } from './ini.js';
 import { running } from './logs.js';
 import { addressIn, blamesPeer } from './peer-errors.js';
-import { fileOf, sourceLines } from './sources.js';
+import { sourceLines } from './sources.js';
 
 const MAX_PEERS = 16;
 const MAX_COMPLAINTS = 500;

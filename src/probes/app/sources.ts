@@ -28,5 +28,3 @@ export const sourceLines = reading(async (host, directory: string): Promise<Writ
     .map(([, place = '', text = '']) => ({ place, text }))
     .filter(({ text }) => !/^\s*(#|\/\/|\/?\*|;)/.test(text));
 });
-
-export { fileOf } from './ini.js';

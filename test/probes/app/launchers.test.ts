@@ -3,9 +3,9 @@ import { describe, expect, it } from 'vitest';
 import { launcherOf, supervisorPrograms } from '../../../src/probes/app/launchers.js';
 import { ownerOf } from '../../../src/probes/app/owner.js';
 import { setUpToServe, toldToServe } from '../../../src/probes/app/recipes.js';
-import { listenersByAlias } from '../../../src/probes/app/socket-alias.js';
 import { parseServices, systemdServices } from '../../../src/probes/app/units.js';
 import { processDetails } from '../../../src/probes/host/process-details.js';
+import { listenersByAlias } from '../../../src/probes/host/socket-alias.js';
 import type { Socket } from '../../../src/probes/host/socket-table.js';
 import { folderHost } from './folder-host.js';
 

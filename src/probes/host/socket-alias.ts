@@ -1,8 +1,8 @@
 import { posix } from 'node:path';
 import { sh } from '../../remote/script.js';
-import type { Socket } from '../host/socket-table.js';
 import { splitAddress } from '../net/address.js';
 import type { Host } from '../scope.js';
+import type { Socket } from './socket-table.js';
 
 const MAX_CANDIDATES = 200;
 
