@@ -1,7 +1,6 @@
 import { joinAddress } from '../net/address.js';
 import { type Configured, configuredPeers } from './configured.js';
-import type { Written } from './ini.js';
-import { fileOf } from './ini.js';
+import { fileOf, type Written } from './ini.js';
 import { defaultPort, kindOfScheme } from './kinds.js';
 
 const NAME = String.raw`(?<host>[a-z\d][\w.-]{0,252})`;
