@@ -1,6 +1,7 @@
 import { readdirSync } from 'node:fs';
 import type { Report } from '../../src/report/report.js';
 import type { Host } from './host.js';
+import { whyNoForge } from './image/forge.js';
 import type { Lab } from './lab.js';
 
 export interface Expectation {
@@ -30,6 +31,8 @@ export interface Scenario {
   alone?: boolean;
   /** The system at fault cannot run here, and is played by a server or a command written from its documentation. */
   standIn?: boolean;
+  /** It runs a program from conda-forge, and is left out where that cannot be installed. */
+  forge?: boolean;
   /** Builds the fault and proves its symptom with a real request. */
   arrange(lab: Lab): Promise<Expectation>;
 }
@@ -45,5 +48,5 @@ export async function loadScenarios(): Promise<Scenario[]> {
       scenarios.push({ ...scenario, name: `${file.slice(0, -3)}: ${scenario.name}` });
     }
   }
-  return scenarios;
+  return whyNoForge() ? scenarios.filter(({ forge }) => !forge) : scenarios;
 }

@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
-import { whyNoLab } from '../image/image.js';
+import { ensureForge, whyNoForge } from '../image/forge.js';
+import { ensureImage, whyNoLab } from '../image/image.js';
 import { allPackages, corePackages } from '../image/packages.js';
 import { foreground, inLabNamespace } from './enter.js';
 
@@ -17,7 +18,12 @@ function build(): void {
 function inLab(command: string[]): Promise<number> {
   const obstacle = whyNoLab();
   if (obstacle) throw new Error(`The lab cannot run on this machine: ${obstacle}.`);
-  return inLabNamespace(allPackages, command);
+  const noForge = whyNoForge();
+  if (!noForge) return inLabNamespace([...ensureImage(allPackages), ensureForge()], command);
+  const gap = `The scenarios on programs from conda-forge cannot run: ${noForge}.`;
+  if (process.env.CI === 'true') throw new Error(gap);
+  console.error(gap);
+  return inLabNamespace(ensureImage(allPackages), command);
 }
 
 async function testEverything(args: string[]): Promise<number> {
@@ -35,7 +41,7 @@ async function testEverything(args: string[]): Promise<number> {
 
 async function demo(args: string[]): Promise<number> {
   const obstacle = whyNoLab();
-  if (!obstacle) return inLabNamespace(corePackages, [...program('demo'), ...args]);
+  if (!obstacle) return inLabNamespace(ensureImage(corePackages), [...program('demo'), ...args]);
   if (args.includes('--record')) throw new Error(`Recording needs the lab, and ${obstacle}.`);
   console.log(`The lab cannot run here: ${obstacle}.\nThis is a replay of the same incident, recorded in the lab.\n`);
   const code = await foreground([process.execPath, 'dist/cli/main.js', 'replay', 'test/lab/demo.recording.json']);
