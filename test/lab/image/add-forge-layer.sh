@@ -15,4 +15,5 @@ for program; do
   HOME=$(dirname "$layer")/micromamba micromamba create --yes --quiet --root-prefix "$(dirname "$layer")/micromamba" \
     --override-channels --channel conda-forge --prefix "$new$folder" --relocate-prefix "$folder" $packages
 done
+chmod -R go-w "$new"
 mv "$new" "$layer"
