@@ -18,6 +18,7 @@ async function contained(lab: Lab, ...hidden: string[]) {
 const list: Scenario[] = [
   {
     name: "Traefik is healthy, with its API read at the container's address",
+    forge: true,
     async arrange(lab) {
       const { web, server, launch } = await contained(lab);
       await traefik(lab, web, { server: server.upstream, checkPath: '/health', launch });
@@ -83,4 +84,4 @@ const list: Scenario[] = [
   },
 ];
 
-export const scenarios = list.map((scenario) => ({ ...scenario, standIn: true }));
+export const scenarios = list.map((scenario) => ({ ...scenario, standIn: !scenario.forge }));
