@@ -24,7 +24,7 @@ let:
   oneAddress: limiter.keyedBy == 'client' && failure.clients == 1 && !route.seesRealClients
 findings:
   - cause: proxy.body-too-large
-    about: The proxy logs that a request body is over its limit
+    about: The proxy's log shows that a request body is over its limit
     when: tooLarge
     label: body too large
     title: >-
@@ -55,11 +55,11 @@ findings:
       - title: Compare the size of those bodies with {{ route.bodyLimit.directive }} and with the application's limit
 
   - cause: proxy.rate-limited
-    about: The proxy logs that its limiter rejects them; a key that is the same for every user is pointed out
+    about: The proxy's log shows that its limiter rejects them; a key that is the same for every user is pointed out
     when: limited
     label: rate limited
     title: >-
-      {{ limiter.use.directive }} ({{ limiter.use.place }}) rejected {{ plural(failure.count, 'request') }}: zone {{ limiter.name }}
+      {{ limiter.use.directive }} ({{ limiter.use.place }}) rejected {{ plural(failure.count, 'request') }}: {{ route.proxy == 'nginx' ? 'zone ' : '' }}{{ limiter.name }}
       ({{ limiter.zone.place }}) allows {{ limiter.allows }} for each {{ limiter.key }}{{
         limiter.keyedBy == 'shared' ? ', which is the same for all users, so they share one allowance'
         : oneAddress ? '. All came from one address: if that is a balancer or a CDN, all users share one allowance' : '' }}

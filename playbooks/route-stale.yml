@@ -24,7 +24,7 @@ let:
   strangers: failure.peers.filter(p, !route.members.exists(m, m.address == p))
   misdialled: size(strangers) > 0 && size(strangers) == size(failure.peers) && size(route.members) > 0
   unreachable: failure.kind in ['refused', 'connect-timeout', 'no-route', 'no-socket']
-  reloadedSince: state.loadedAgo <= failure.lastAgo + 1 && (test.ok || !test.sent)
+  reloadedSince: state.loadedAgo <= failure.lastAgo + 1 && (test.ok && test.status != 404 || !test.sent)
   memberWorks: "direct.sent ? direct.ok && direct.status != test.status : dial.outcome == 'connected'"
   renamed: >-
     route.members.filter(m, m.named && m.address != m.name && ip(m.name) != 'localhost' && port(m.address) == port(strangers[0])
@@ -64,7 +64,7 @@ findings:
     when: outdated && state.invalid
     headline: "{{ test.status >= 400 ? string(test.status) : '' }}"
     label: invalid config
-    title: "{{ route.proxy }} cannot load its config ({{ state.complaint }}), so it runs the old one: {{ how }}"
+    title: "{{ route.proxy }} cannot load its config ({{ state.complaint }}), so that config is not in use: {{ how }}"
     confidence: "{{ difference != '' ? 'confirmed' : 'likely' }}"
     evidence: [files, direct]
     fixes:

@@ -45,7 +45,8 @@ let:
   stillStalling: "upstream.explained && 'symptom.waiting-on-peer' in upstream.causes"
   test: "failure.waited ? retry : request"
   succeeds: "doubtful ? test.ok || !test.sent : test.ok && (failure.count == 0 || failure.repeatable)"
-  working: succeeds && route.unrouted == '' && !cluster.explained && !missing.explained && !stale.explained
+  # The very status that was asked about is no sign of health.
+  working: succeeds && string(test.status) != symptom && route.unrouted == '' && !cluster.explained && !missing.explained && !stale.explained
   limit: "problem.kind == 'connect-timeout' ? route.connectTimeout : problem.kind == 'send-timeout' ? route.sendTimeout : route.readTimeout"
   timedOut: problem.kind.endsWith('-timeout')
   changed: answered.state && size(state.changedFiles) > 0
@@ -56,6 +57,7 @@ let:
   unserved: "!site.named && !site.forwards"
   lost: answered.request && request.status in [403.0, 404.0] && (asked || symptom == string(request.status))
   unrouted: route.unrouted != '' && (failing || lost || !site.forwards) && (test.status == route.status || !test.sent)
+  neverLoaded: (unrouted || lost && route.action == 'forward' && size(route.members) == 0 && !route.inCluster) && !site.named && answered.state && state.invalid
 follow:
   - playbook: mesh
     when: failing && !route.inCluster && !problem.waited
@@ -146,7 +148,7 @@ findings:
 
   - cause: proxy.no-route
     about: No route of the running proxy takes the request, or its route leads to nothing that exists
-    when: unrouted
+    when: unrouted && !neverLoaded
     headline: "{{ string(route.status) }}"
     label: no route
     title: >-
@@ -156,6 +158,16 @@ findings:
     evidence: [route, request]
     fixes:
       - title: Add a route that takes {{ domain }}{{ path }} to its application, or correct the one that was meant to
+
+  - cause: proxy.config-invalid
+    about: The running proxy has no route for the domain, and refuses the config on disk
+    when: neverLoaded
+    headline: "{{ test.status >= 400 ? string(test.status) : '' }}"
+    label: invalid config
+    title: "{{ route.proxy }} has no route for {{ domain }}, and cannot load its config ({{ state.complaint }})"
+    evidence: [state, route, request]
+    fixes:
+      - title: "Correct {{ state.place != '' ? state.place : 'the config' }}, and see that it has a route for {{ domain }}"
 
   - cause: proxy.config-invalid
     about: The proxy logs that it lacks a module or a switch that the route needs

@@ -81,7 +81,7 @@ follow:
   - playbook: upstream-tls
     when: >-
       failure.kind == 'tls' || failure.kind == 'connect-timeout' && (isNginx ? failure.reason.contains('while SSL handshaking') : route.protocol == 'https')
-      || unlogged && direct.error == 'tls'
+      || unlogged && direct.error == 'tls' || route.proxy == 'Traefik' && route.protocol == 'https' && failure.status == 500
 findings:
   - cause: proxy.upstream-denied
     about: The proxy gets errno 13, and the owner and mode of the socket or a folder above it keep its workers out

@@ -8,6 +8,10 @@ steps:
     probe: http.request
     when: "!unverified && !isPlain"
     with: { call: "{{ member.call }}", instead: /, wait: 1.5 }
+  same:
+    probe: http.request
+    when: failure.kind == 'status' && failure.status == 500 && failure.repeatable && !isPlain
+    with: { call: "{{ member.call }}", hold: true, wait: 1.5 }
   unwrap:
     probe: proxy.edit
     when: isPlain
@@ -74,6 +78,17 @@ findings:
             : said.contains('expired') ? 'Renew the certificate of ' + member.address
             : route.proxy != 'nginx' ? 'Have ' + route.proxy + ' trust its issuer'
             : 'Put its issuer in ' + route.prefix + '_ssl_trusted_certificate, and allow for intermediates in ' + route.prefix + '_ssl_verify_depth' }}
+
+  - cause: proxy.upstream-tls
+    about: Every request to an HTTPS member gets 500 with no reason logged, and the same request works with its certificate unchecked
+    when: answered.same && same.ok && failure.count >= 3 && (failure.workedAgo == 0 || failure.workedAgo > failure.firstAgo)
+    label: upstream certificate rejected
+    title: >-
+      {{ route.proxy }} answers 500 for {{ member.address }} ({{ member.place }}), as it does when it rejects a certificate.
+      Asked directly with the certificate unchecked, it answers {{ same.status }}
+    evidence: [traffic, same]
+    fixes:
+      - title: Have {{ route.proxy }} trust that certificate's issuer and ask for a name in it. Its log gives the reason at level DEBUG
 
   - cause: proxy.upstream-tls
     about: The handshake fails for another reason, which the proxy's log gives

@@ -52,6 +52,8 @@ export interface Gateway {
   missing: NonNullable<Answer<Site>['missing']>;
   plan(path: string, peers: string[]): Promise<Plan>;
   requests(): Promise<RequestLog>;
+  /** Whether it runs what its files say, where it can tell. */
+  configState?(): Promise<Answer<ProxyState>>;
   change(request: ChangeRequest): Promise<Answer<Change>>;
   edit(request: EditRequest): Promise<Answer<Change>>;
 }
@@ -135,8 +137,13 @@ export async function restartCommand(host: Host, { process }: Instance): Promise
   return details?.unit ? String(sh`sudo systemctl restart ${details.unit}`) : '';
 }
 
-async function describeState(host: Host, { instance, entry, unit }: Gateway): Promise<Answer<ProxyState>> {
-  const [table, all, ageOf] = await Promise.all([sockets(host), processes(host), ageAtStart(host)]);
+async function describeState(host: Host, { instance, entry, unit, configState }: Gateway): Promise<Answer<ProxyState>> {
+  const [table, all, ageOf, config] = await Promise.all([
+    sockets(host),
+    processes(host),
+    ageAtStart(host),
+    configState?.(),
+  ]);
   const [socket] = listenersOn(table, dialable(entry.address));
   const owner = socket && ownerOf(socket, all);
   const own = all.filter(({ pid }) => instance.pids.includes(pid));
@@ -149,8 +156,12 @@ async function describeState(host: Host, { instance, entry, unit }: Gateway): Pr
       workers: workers.length,
       stoppedPids: workers.filter(({ state }) => state === 'T').map(({ pid }) => pid),
       start: String(sh`sudo systemctl start ${unit}`),
+      ...config?.fact,
     },
-    evidence: [host.evidence('ss -tlnp', socket ? describeSocket(socket) : `nothing listens on ${entry.address}`)],
+    evidence: [
+      ...(config?.evidence ?? []),
+      host.evidence('ss -tlnp', socket ? describeSocket(socket) : `nothing listens on ${entry.address}`),
+    ],
   };
 }
 

@@ -14,6 +14,15 @@ const USUAL_FILES = ['/etc/traefik/traefik', 'traefik'].flatMap((name) =>
   ['toml', 'yaml', 'yml'].map((ending) => `${name}.${ending}`),
 );
 
+export interface Named {
+  name: string;
+  tree: Tree;
+}
+
+/** A name with no provider belongs to the provider of whatever refers to it. */
+export const qualified = (name: string, from: string): string =>
+  name.includes('@') ? name : name + from.replace(/^[^@]*/, '');
+
 /** Each by its full name, such as `shop@file`. */
 export interface Dynamic {
   routers: Map<string, Tree>;
@@ -28,6 +37,8 @@ export interface Traefik extends Dynamic {
   files: Tree[];
   entryPoints: Map<string, string>;
   command: string;
+  /** It runs other servers than its files name. `services` then has the files' own. */
+  behind?: boolean;
   problem?: CannotCheck;
 }
 
@@ -97,6 +108,39 @@ async function readProvided(host: Host, instance: Instance, provider: Tree): Pro
 
 export const sectionOf = (files: Tree[], key: string): Map<string, Tree> =>
   new Map(files.flatMap((file) => file.at('http', key).entries.map(([name, tree]) => [`${name}@file`, tree] as const)));
+
+/** What the API would say of a router that names a service or middleware which no file defines. */
+function withDisabled({ routers, services, middlewares }: Dynamic): Map<string, Tree> {
+  return new Map(
+    [...routers].map(([name, tree]) => {
+      const absent = (what: string, references: string[], known: Map<string, Tree>): string[] =>
+        references
+          .map((reference) => qualified(reference, name))
+          .filter((one) => one.endsWith('@file') && !known.has(one))
+          .map((one) => `no file defines the ${what} ${one}`);
+      const error = [
+        ...absent('service', tree.at('service').texts, services),
+        ...absent('middleware', tree.at('middlewares').texts, middlewares),
+      ];
+      const disabled = new Tree({ ...(tree.value as object), status: 'disabled', error }, tree.origin, tree.written);
+      return [name, error.length > 0 ? disabled : tree];
+    }),
+  );
+}
+
+/** The services whose servers differ in the files. A URL from a Go template cannot be compared. */
+function unloaded(written: Map<string, Tree>, live: Map<string, Tree>): [string, Tree][] {
+  const urls = (service?: Tree): string =>
+    String(
+      service
+        ?.at('loadBalancer', 'servers')
+        .items.map((server) => server.at('url').text)
+        .sort() ?? '',
+    );
+  return [...written].filter(
+    ([name, tree]) => live.has(name) && /^\w[^{]*$/.test(urls(tree)) && urls(tree) !== urls(live.get(name)),
+  );
+}
 
 /** `:80`, `:443/tcp` or `192.0.2.1:80`. '' for UDP. */
 const addressOf = (text: string): string =>
@@ -184,16 +228,18 @@ export const readTraefik = reading(async (host, instance: Instance): Promise<Tra
       );
     because = adminProblem(raw);
     if (section('routers').size + section('services').size === 0) continue;
+    const waiting = unloaded(written.services, section('services'));
     return {
-      ...{
-        ...written,
-        routers: section('routers'),
-        services: section('services'),
-        middlewares: section('middlewares'),
-      },
+      ...{ ...written, routers: section('routers'), middlewares: section('middlewares') },
+      ...{ services: new Map([...section('services'), ...waiting]), behind: waiting.length > 0 },
       entryPoints: new Map([...written.entryPoints, ...points(listed(jsonOf(entries)))]),
       command: (lists?.routers ?? raw).command,
     };
   }
-  return { ...written, problem: adminGap(because, 'Serve the API on a loopback entry point, with no login.') };
+  const readAll = files.length < MAX_FILES && files.every(({ exists }) => exists);
+  return {
+    ...written,
+    routers: readAll ? withDisabled(written) : written.routers,
+    problem: adminGap(because, 'Serve the API on a loopback entry point, with no login.'),
+  };
 });

@@ -1,20 +1,45 @@
-import { CannotCheck } from '../../remote/cannot-check.js';
+import { CannotCheck, orElse } from '../../remote/cannot-check.js';
 import type { Instance } from '../gateway/instance.js';
-import { byPath, logged, pathOf, readOutput, withoutPort } from '../gateway/logs.js';
+import { byPath, logged, pathOf, withoutPort } from '../gateway/logs.js';
+import { seconds } from '../gateway/tree.js';
 import { USER_AGENT } from '../http/exchange.js';
 import type { FailureKind } from '../http/facts.js';
 import { peerAddress } from '../nginx/access-log.js';
 import type { LoggedRequest, RequestLog } from '../proxy/proxy.js';
 import type { Host } from '../scope.js';
 import { type Entry, entryIn } from './access-log.js';
-import { addressIn, balancersOf, routerFor, type TraefikSite, timeoutOf } from './route.js';
+import { answersFreely, bodyLimitOf, limitersOf, middlewaresOf } from './middlewares.js';
+import { readComplaints, readStream } from './own-log.js';
+import type { Named } from './read.js';
+import { addressIn, balancersOf, routerFor, type TraefikSite, timeoutOf, writeTimeoutOf } from './route.js';
 
-/** Traefik logs no reason. A 504 that lands on one of its own limits is that limit's doing. */
-export function kindOf({ status, seconds }: Entry, limits: () => { connect: number; read: number }): FailureKind {
-  if (status !== 504) return '';
-  const landsOn = (limit: number): boolean => limit > 0 && seconds >= limit * 0.95 && seconds < limit * 1.1 + 1;
-  const { connect, read } = limits();
-  return landsOn(read) ? 'read-timeout' : landsOn(connect) ? 'connect-timeout' : '';
+// Go's, which Traefik has no setting for.
+const HANDSHAKE_SECONDS = 10;
+const TLS_ERROR = /^'?50[02] [^:]*(?:error="|caused by: )(?:remote error: )?((?:tls|x509): [^"]*)/;
+
+/** The access log gives no reason, so a failure is put down to one of the route's limits only if nothing else fits. */
+export function kindOf(entry: Entry, site: TraefikSite, routerOf: () => Named | undefined): FailureKind {
+  const { traefik } = site;
+  const { status, server } = entry;
+  // It logs the application's answer as sent, though the connection was closed in its place.
+  const writeLimit = seconds(writeTimeoutOf(site).text);
+  if (server && status >= 200 && status < 499 && writeLimit > 0 && entry.seconds > writeLimit) return 'read-timeout';
+  const router = [413, 429, 504].includes(status) ? routerOf() : undefined;
+  if (!router) return '';
+  if (status === 504) {
+    const [balancer] = balancersOf(traefik, router.tree.at('service').text, router.name);
+    const landsOn = (limit: number): boolean =>
+      limit > 0 && entry.seconds >= limit * 0.95 && entry.seconds < limit * 1.1 + 1;
+    if (landsOn(timeoutOf(traefik, balancer, 'responseHeaderTimeout', '0s').setting.value)) return 'read-timeout';
+    const dialling = landsOn(timeoutOf(traefik, balancer, 'dialTimeout', '30s').setting.value);
+    return dialling || (server.startsWith('https:') && landsOn(HANDSHAKE_SECONDS)) ? 'connect-timeout' : '';
+  }
+  const fields = traefik.settings.at('accessLog', 'fields');
+  const namesServers = (fields.at('names', 'ServiceURL').text || fields.at('defaultMode').text) !== 'drop';
+  const middlewares = middlewaresOf(traefik, router);
+  if (server || !namesServers || answersFreely(middlewares)) return '';
+  if (status === 413) return bodyLimitOf(middlewares).exists ? 'body-too-large' : '';
+  return limitersOf(middlewares).length === 1 ? 'rate-limited' : '';
 }
 
 export async function readRequests(host: Host, instance: Instance, site: TraefikSite): Promise<RequestLog> {
@@ -23,11 +48,14 @@ export async function readRequests(host: Host, instance: Instance, site: Traefik
   const isOn = traefik.settings.entries.some(([key]) => /^accesslog$/i.test(key)) && settings.text !== 'false';
   if (!isOn && traefik.settings.exists)
     throw new CannotCheck("Traefik's access log is switched off", 'Set `accessLog` in its static config.');
-  const log = await readOutput(
-    host,
-    instance,
-    settings.at('filePath').text || '/dev/stdout',
-    (line) => entryIn(line)?.end,
+  const [log, own] = await Promise.all([
+    readStream(host, instance, settings.at('filePath').text),
+    readComplaints(host, instance, traefik).catch(orElse(undefined)),
+  ]);
+  const tlsErrors = new Map(
+    own?.complaints
+      .map(({ time, text }) => [Math.floor(time), TLS_ERROR.exec(text)?.[1]] as const)
+      .filter(([, error]) => error),
   );
   const routerAt = byPath((path) => routerFor(site, path));
   const requests = log.lines.flatMap(({ text }): LoggedRequest[] => {
@@ -37,18 +65,27 @@ export async function readRequests(host: Host, instance: Instance, site: Traefik
     const foreign = entry.host ? withoutPort(entry.host) !== domain : traefik.routers.has(entry.router) && !byName;
     if (foreign) return [];
     const router = () => byName ?? routerAt(pathOf(entry.target));
-    const kind = kindOf(entry, () => {
-      const [balancer] = balancersOf(traefik, router()?.tree.at('service').text ?? '', router()?.name ?? '');
-      return {
-        connect: timeoutOf(traefik, balancer, 'dialTimeout', '30s').setting.value,
-        read: timeoutOf(traefik, balancer, 'responseHeaderTimeout', '0s').setting.value,
-      };
-    });
-    const { end: time, seconds, method, client, status, agent } = entry;
+    const { end: time, seconds, method, client, agent } = entry;
+    // Its own log names no request, and both logs count in whole seconds.
+    const mayBeTls = [500, 502].includes(entry.status) && entry.server.startsWith('https:');
+    const reason = (mayBeTls && (tlsErrors.get(Math.floor(time)) ?? tlsErrors.get(Math.floor(time) + 1))) || '';
+    const kind = reason ? 'tls' : kindOf(entry, site, router);
+    const status = kind === 'read-timeout' && entry.status !== 504 ? 0 : entry.status;
     const peer = peerAddress(addressIn(entry.server));
     return [
       logged(entry.target, {
-        ...{ time, seconds, method, client, status, kind, text, upstreamSeconds: seconds, command: log.command },
+        ...{
+          time,
+          seconds,
+          method,
+          client,
+          status,
+          kind,
+          reason,
+          text,
+          upstreamSeconds: seconds,
+          command: log.command,
+        },
         peers: peer ? [peer] : [],
         pool: () => router()?.tree.at('service').text ?? '',
         own: agent === '' ? undefined : agent === USER_AGENT,

@@ -3,30 +3,23 @@ import { described, type Plan, spelled, type Target, unreadPlan } from '../gatew
 import { NOTHING, seconds, type Tree } from '../gateway/tree.js';
 import { joinAddress } from '../net/address.js';
 import { healthCheckFact, type Setting } from '../proxy/facts.js';
-import { search } from '../proxy/pattern.js';
-import { sectionOf, type Traefik } from './read.js';
+import { bodyLimitOf, limitersOf, middlewaresOf, rewritten } from './middlewares.js';
+import { type Named, qualified, sectionOf, type Traefik } from './read.js';
 import { evaluate } from './rule.js';
 
 // Fields and defaults: https://github.com/traefik/traefik/blob/master/pkg/config/dynamic/http_config.go
 
 const MAX_DEPTH = 5;
 
-export interface Named {
-  name: string;
-  tree: Tree;
-}
-
 /** One domain on one entry point. */
 export interface TraefikSite {
   traefik: Traefik;
   domain: string;
+  /** Its static config. */
+  entryPoint?: Tree;
   /** The routers there that could take the domain, the highest priority first. */
   routers: Named[];
 }
-
-/** A name with no provider belongs to the provider of whatever refers to it. */
-const qualified = (name: string, from: string): string =>
-  name.includes('@') ? name : name + from.replace(/^[^@]*/, '');
 
 export const isLive = ({ tree }: Named): boolean => tree.at('status').text !== 'disabled';
 
@@ -72,35 +65,13 @@ export function balancersOf(traefik: Traefik, reference: string, from: string, d
     : [];
 }
 
-function middlewaresOf(traefik: Traefik, holder: Tree, from: string, depth = 0): Tree[] {
-  return holder.at('middlewares').texts.flatMap((reference) => {
-    const name = qualified(reference, from);
-    const tree = traefik.middlewares.get(name) ?? NOTHING;
-    return tree.at('chain').exists && depth < MAX_DEPTH
-      ? middlewaresOf(traefik, tree.at('chain'), name, depth + 1)
-      : [tree];
-  });
-}
-
 export function forwards(traefik: Traefik, router: Named): boolean {
-  const redirects = middlewaresOf(traefik, router.tree, router.name).some((one) => one.at('redirectScheme').exists);
+  const redirects = middlewaresOf(traefik, router).some(({ tree }) => tree.at('redirectScheme').exists);
   return (
     isLive(router) &&
     !router.tree.at('service').text.endsWith('@internal') &&
     (!redirects || router.tree.at('tls').exists)
   );
-}
-
-function rewritten(path: string, middleware: Tree): string {
-  const prefix = middleware.at('stripPrefix', 'prefixes').texts.find((one) => path.startsWith(one));
-  if (prefix) return path.slice(prefix.length).replace(/^\/?/, '/');
-  const regex = middleware.at('replacePathRegex');
-  const found = regex.exists ? search(regex.at('regex').text, false, path) : undefined;
-  const replacement = regex
-    .at('replacement')
-    .text.replace(/\$\{?(\w+)\}?/g, (_, group: string) => found?.get(group) ?? '');
-  if (found) return path.replace(found.get('0') ?? '', () => replacement);
-  return middleware.at('replacePath', 'path').text || middleware.at('addPrefix', 'prefix').text + path;
 }
 
 /** '' for anything but a URL. */
@@ -128,6 +99,9 @@ export function timeoutOf(
   };
 }
 
+export const writeTimeoutOf = ({ entryPoint = NOTHING }: TraefikSite): Tree =>
+  entryPoint.at('transport', 'respondingTimeouts', 'writeTimeout');
+
 function targetsOf({ tree }: Named): Target[] {
   const balancer = tree.at('loadBalancer');
   const statuses = new Map(tree.at('serverStatus').entries.map(([url, { text }]) => [addressIn(url), text]));
@@ -152,9 +126,9 @@ function targetsOf({ tree }: Named): Target[] {
 export function planOf(site: TraefikSite, path: string, peers: string[]): Plan {
   const { traefik, domain } = site;
   const router = routerFor(site, path);
-  if (!router && traefik.problem) return unreadPlan('router', peers);
   if (!router) {
     const broken = routerFor(site, path, () => true);
+    if (traefik.problem && (!broken || peers.length > 0)) return unreadPlan('router', peers);
     const unrouted = broken
       ? `router ${broken.name} is disabled: ${broken.tree.at('error').texts.join('; ')}`
       : `no router's rule matches ${domain}${path}`;
@@ -176,7 +150,11 @@ export function planOf(site: TraefikSite, path: string, peers: string[]): Plan {
   const targets = balancers.flatMap(targetsOf);
   const protocol = /^\w+/.exec(balancer.at('servers').items[0]?.at('url').text ?? '')?.[0] ?? 'http';
   const scheme = protocol === 'http' || protocol === 'https' ? protocol : '';
-  const readTimeout = timeoutOf(traefik, chosen, 'responseHeaderTimeout', '0s').setting;
+  const forHeaders = timeoutOf(traefik, chosen, 'responseHeaderTimeout', '0s').setting;
+  const forAll = writeTimeoutOf(site).setting('writeTimeout', seconds);
+  const readTimeout = forAll.value > 0 && forAll.value < (forHeaders.value || Infinity) ? forAll : forHeaders;
+  const middlewares = middlewaresOf(traefik, router);
+  const bodyLimit = bodyLimitOf(middlewares);
   const check = balancer.at('healthCheck');
   const status = check.at('status').number();
   const healthCheck = complete(
@@ -196,6 +174,8 @@ export function planOf(site: TraefikSite, path: string, peers: string[]): Plan {
   return {
     route: {
       ...{ action: 'forward', protocol: scheme || 'grpc', location, pass, readTimeout, healthCheck },
+      limiters: limitersOf(middlewares),
+      ...(bodyLimit.exists && { bodyLimit: bodyLimit.setting('maxRequestBodyBytes', Number) }),
       pool: chosen.tree.setting('service', undefined, chosen.name),
       connectTimeout: timeoutOf(traefik, chosen, 'dialTimeout', '30s').setting,
       keepAlive: timeoutOf(traefik, chosen, 'idleConnTimeout', '90s').setting,
@@ -203,7 +183,7 @@ export function planOf(site: TraefikSite, path: string, peers: string[]): Plan {
     targets,
     upstream: {
       scheme,
-      sentPath: middlewaresOf(traefik, router.tree, router.name).reduce(rewritten, path),
+      sentPath: middlewares.reduce(rewritten, path),
       hostHeader: balancer.at('passHostHeader').flag(true) ? '' : targets[0]?.name,
     },
     check:

@@ -4,19 +4,21 @@ import { portOf } from '../gateway/instance.js';
 import type { SiteReader } from '../gateway/kind.js';
 import { described, MAX_PATHS, restartCommand, spelled } from '../gateway/site.js';
 import type { Edit } from '../proxy/patch.js';
-import { readTraefik } from './read.js';
+import { bodyLimitOf, middlewaresOf } from './middlewares.js';
+import { type Named, readTraefik } from './read.js';
 import { readRequests } from './requests.js';
 import {
   balancersOf,
   forwards,
-  type Named,
   planOf,
   routerFor,
   routersOn,
   type TraefikSite,
   timeoutOf,
+  writeTimeoutOf,
 } from './route.js';
 import { matchersOf } from './rule.js';
+import { configState } from './state.js';
 
 const valuesOf = ({ tree }: Named, names: RegExp): string[] =>
   matchersOf(tree.at('rule').text).flatMap(({ name, values }) => (names.test(name) ? values : []));
@@ -39,10 +41,10 @@ export const traefikSite: SiteReader = async (host, instance, domain, port) => {
   const choices = points
     .filter(([name, address]) => (port === 0 ? name !== 'traefik' : portOf(address) === port))
     .map(([name, address]) => {
-      const site: TraefikSite = { traefik, domain, routers: routersOn(traefik, name, domain) };
+      const point = settings.at('entryPoints', name);
+      const site: TraefikSite = { traefik, domain, entryPoint: point, routers: routersOn(traefik, name, domain) };
       const serving = site.routers.filter((router) => forwards(traefik, router));
       const first = routerFor(site, pathsToTry(serving)[0] ?? '/');
-      const point = settings.at('entryPoints', name);
       const works = first !== undefined && forwards(traefik, first) && !point.at('http', 'redirections').exists;
       const tls =
         point.at('http', 'tls').exists ||
@@ -103,8 +105,12 @@ export const traefikSite: SiteReader = async (host, instance, domain, port) => {
         : [],
     plan: async (path, peers) => planOf(site, path, peers),
     requests: () => readRequests(host, instance, site),
+    configState: () => configState(host, instance, traefik),
     change({ path, directive, value }) {
       const router = routerFor(site, path);
+      if (directive === 'writeTimeout') return propose(replacing(writeTimeoutOf(site), value));
+      if (directive === 'maxRequestBodyBytes' && router)
+        return propose(replacing(bodyLimitOf(middlewaresOf(traefik, router)), Number.parseInt(value, 10) * 2 ** 20));
       const [balancer] = balancersOf(traefik, router?.tree.at('service').text ?? '', router?.name ?? '');
       return propose(replacing(timeoutOf(traefik, balancer, directive, '').tree, value));
     },

@@ -21,3 +21,10 @@ export async function issue(host: Host, path: string, options: CertificateOption
     faketime '${from}' openssl req -x509 -config /dev/null -days 30 -key ${path}.key -subj '/CN=${subject}' ${extensions} \\
       ${signer ? `-CA ${signer}.crt -CAkey ${signer}.key` : ''} -out ${path}.crt`);
 }
+
+export async function selfSigned(host: Host, name: string): Promise<{ certificate: string; key: string }> {
+  const [certificate, key] = [`/etc/ssl/${name}.crt`, `/etc/ssl/${name}.key`];
+  await host.sh(`openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 90 -subj /CN=${name} \\
+    -keyout ${key} -out ${certificate} 2>/dev/null; chmod 644 ${key}`);
+  return { certificate, key };
+}

@@ -10,13 +10,20 @@ export interface TraefikOptions {
   server: string;
   /** The transport's `forwardingTimeouts`. */
   timeouts?: Record<string, string>;
+  /** It accepts any certificate from the server. */
+  unverified?: boolean;
   checkPath?: string;
   /** The router's one middleware. */
   middleware?: object;
   /** Replaces parts of the router. */
   router?: object;
+  /** Text for the end of the file. */
+  appended?: string;
   /** Default: the common format on standard output. */
   accessLog?: 'json' | 'off';
+  /** Its own log, which goes to standard output. */
+  log?: { format: string };
+  watch?: boolean;
   /** More of the static config for the entry point. */
   entryPoint?: object;
   /** Version 2, with its static config in a TOML file, a watched folder and no API. Default: version 3, with flags. */
@@ -44,7 +51,7 @@ const flagsOf = (settings: object, prefix = '--'): string[] =>
 
 /** Traefik on port 80, with one router from a file. */
 export async function traefik(lab: Lab, host: Host, initial: TraefikOptions): Promise<Traefik> {
-  const { accessLog, entryPoint, old, launch } = initial;
+  const { accessLog, log, watch = true, entryPoint, old, launch } = initial;
   const [router, service, transport, guard] = [lab.draw.word(), lab.draw.word(), lab.draw.word(), lab.draw.word()];
   const [folder, apiPort, password] = [`/etc/${lab.draw.word()}`, lab.draw.port(), lab.secret()];
   const file = `${folder}/dynamic.yml`;
@@ -62,17 +69,21 @@ export async function traefik(lab: Lab, host: Host, initial: TraefikOptions): Pr
     const http = {
       routers: { [router]: { rule, service, ...(middleware && { middlewares: [guard] }), ...options.router } },
       services: { [service]: { loadBalancer } },
-      middlewares: { staff: { basicAuth: { users: [`staff:${password}`] } }, ...(middleware && { [guard]: middleware }) },
-      serversTransports: { [transport]: { forwardingTimeouts: timeouts } },
+      middlewares: {
+        staff: { basicAuth: { users: [`staff:${password}`] } },
+        ...(middleware && { [guard]: middleware }),
+      },
+      serversTransports: { [transport]: { forwardingTimeouts: timeouts, insecureSkipVerify: options.unverified } },
     };
-    await host.write(file, toYaml({ http }));
+    await host.write(file, toYaml({ http }) + (options.appended ?? ''));
   }
 
   const api = { address: `${launch ? '' : '127.0.0.1'}:${apiPort}` };
   const settings = {
     global: { checkNewVersion: false },
     entryPoints: { web: { address: ':80', ...entryPoint }, ...(!old && { traefik: api }) },
-    providers: { file: old ? { directory: folder } : { filename: file } },
+    providers: { file: { ...(old ? { directory: folder } : { filename: file }), watch } },
+    ...(log && { log }),
     ...(!old && { api: { insecure: true } }),
     ...(accessLog !== 'off' && {
       accessLog: accessLog ? { format: 'json', filePath: `/var/log/${lab.draw.word()}.json` } : {},

@@ -1,19 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { selfSigned } from '../blocks/certificates.js';
 import { nginx } from '../blocks/nginx.js';
 import { webStack } from '../blocks/stack.js';
 import { standardRoutes, wsgiApp } from '../blocks/wsgi-app.js';
-import type { Host } from '../host.js';
 import type { Lab } from '../lab.js';
 import type { Scenario } from '../scenario.js';
 
 const patient = { readTimeout: '10s', connectTimeout: '10s' };
-
-async function selfSigned(host: Host, name: string): Promise<{ certificate: string; key: string }> {
-  const [certificate, key] = [`/etc/ssl/${name}.crt`, `/etc/ssl/${name}.key`];
-  await host.sh(`openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 90 -subj /CN=${name} \\
-    -keyout ${key} -out ${certificate} 2>/dev/null; chmod 644 ${key}`);
-  return { certificate, key };
-}
 
 /** uWSGI on a socket that speaks its own protocol, behind nginx with this `*_pass`. */
 async function behindUwsgi(lab: Lab, pass: (address: string) => string, args = '') {

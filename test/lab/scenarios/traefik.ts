@@ -1,3 +1,4 @@
+import { selfSigned } from '../blocks/certificates.js';
 import { gunicorn } from '../blocks/gunicorn.js';
 import { postgres } from '../blocks/postgres.js';
 import { type TraefikOptions, traefik } from '../blocks/traefik.js';
@@ -115,20 +116,87 @@ const list: Scenario[] = [
       const { app, server } = await behindTraefik(lab, { timeouts: { dialTimeout: '1s' } });
       await app.sh(`iptables -A INPUT -p tcp --dport ${server.port} -j DROP`);
       await lab.untilStatus(lab.names.routes.quick, 504, { times: 2 });
-      return { words: `504 ${lab.names.domain}`, cause: 'net.host-firewall', host: app, mentions: [server.port] };
+      return { words: `504 ${lab.names.domain}`, cause: 'net.firewall-block', host: app, mentions: [server.port] };
+    },
+  },
+  ...[false, true].map(
+    (old): Scenario => ({
+      name: `${old ? 'version 2, which logs no reason' : 'version 3'}: the upstream's certificate is self-signed`,
+      async arrange(lab) {
+        const { routes, domain } = lab.names;
+        const { web, app, server, file } = await behindTraefik(lab, (upstream) => ({
+          server: `https://${upstream}`,
+          old,
+        }));
+        const { certificate, key } = await selfSigned(app, domain);
+        await server.stop();
+        await server.start({ args: `--certfile ${certificate} --keyfile ${key}` });
+        await lab.untilStatus(routes.quick, 500, { times: 3 });
+        const mentions = old ? [await web.placeOf(file, 'url:')] : [server.upstream, 'x509'];
+        return { words: `500 ${domain}`, cause: 'proxy.upstream-tls', host: web, mentions };
+      },
+    }),
+  ),
+  {
+    name: "the application's own 500 over HTTPS is not blamed on its certificate",
+    async arrange(lab) {
+      const { routes, domain } = lab.names;
+      const { app, server } = await behindTraefik(lab, (upstream) => ({
+        server: `https://${upstream}`,
+        unverified: true,
+      }));
+      const { certificate, key } = await selfSigned(app, domain);
+      await server.stop();
+      await server.start({ args: `--certfile ${certificate} --keyfile ${key}` });
+      await lab.untilStatus(routes.quick, 200);
+      await lab.expectStatus(routes.error, 500, { times: 3 });
+      return { words: `500 ${domain}`, cause: 'app.error', host: app, mentions: ['KeyError'] };
     },
   },
   {
-    name: 'https to a plain port',
+    name: 'its file was broken when it started',
     async arrange(lab) {
       const { routes, domain } = lab.names;
-      const { web, file } = await behindTraefik(lab, (upstream) => ({ server: `https://${upstream}` }));
-      await lab.untilStatus(routes.quick, 500, { times: 3 });
-      return {
-        ...{ words: `500 ${domain}`, cause: 'proxy.upstream-tls', host: web, reload },
-        mentions: [await web.placeOf(file, 'url:')],
-        fixed: () => lab.untilStatus(routes.quick, 200),
-      };
+      const { web, file } = await behindTraefik(lab, {
+        old: true,
+        router: { entrypoint: 'web' },
+        log: { format: 'json' },
+      });
+      await lab.expectStatus(routes.quick, 404, { times: 3 });
+      return { words: `404 ${domain}`, cause: 'proxy.config-invalid', host: web, mentions: [file, 'entrypoint'] };
+    },
+  },
+  {
+    name: 'its file was not YAML when it started',
+    async arrange(lab) {
+      const { routes, domain } = lab.names;
+      const { web, file } = await behindTraefik(lab, { appended: '\trouters: [\n' });
+      await lab.expectStatus(routes.quick, 404, { times: 3 });
+      return { words: `404 ${domain}`, cause: 'proxy.config-invalid', host: web, mentions: [file, 'yaml: line'] };
+    },
+  },
+  {
+    name: 'the corrected file is not watched',
+    async arrange(lab) {
+      const { routes, domain } = lab.names;
+      const { web, server, file, configure } = await behindTraefik(lab, (upstream) => ({
+        server: upstream.replace(/\d+$/, String(lab.draw.port())),
+        watch: false,
+      }));
+      await lab.untilStatus(routes.quick, 502);
+      await configure({ server: server.upstream });
+      await lab.expectStatus(routes.quick, 502, { times: 3 });
+      return { words: `502 ${domain}`, cause: 'proxy.config-not-reloaded', host: web, mentions: [file] };
+    },
+  },
+  {
+    name: "the application's own 404 is no sign of health",
+    async arrange(lab) {
+      const { server } = await behindTraefik(lab, { accessLog: 'off' });
+      await server.stop();
+      await server.start({ routes: { '/': 'return 404, []' } });
+      await lab.untilStatus('/', 404);
+      return { words: `404 http://${lab.names.domain}/`, status: 'inconclusive' };
     },
   },
   {
@@ -186,7 +254,7 @@ const list: Scenario[] = [
       const path = lab.draw.route();
       const { server } = await behindTraefik(lab, { middleware: { rateLimit: { average: 1000, burst: 1000 } } });
       await server.stop();
-      await server.start({ routes: { [path]: "return '429 Too Many Requests'" } });
+      await server.start({ routes: { [path]: 'return 429, []' } });
       await lab.untilStatus(path, 429, { times: 5 });
       return { words: `429 ${lab.names.domain}`, status: 'inconclusive' };
     },
@@ -212,7 +280,7 @@ const list: Scenario[] = [
       await lab.untilStatus(routes.quick, 502);
       await configure({ server: server.upstream, router: { entrypoint: 'web' } });
       await lab.expectStatus(routes.quick, 502, { times: 3 });
-      return { words: `502 ${domain}`, cause: 'proxy.config-not-reloaded', host: web, mentions: [file] };
+      return { words: `502 ${domain}`, cause: 'proxy.config-invalid', host: web, mentions: [file, 'entrypoint'] };
     },
   },
   {
