@@ -85,4 +85,6 @@ findings:
     evidence: [log]
     fixes:
       - title: Correct that error, or go back to the revision before it began
-        command: "{{ kubectl + ' -n ' + shell(pod.namespace) + ' rollout history ' + shell(pod.owner) }}"
+        command: >-
+          {{ kubectl + ' -n ' + shell(pod.namespace) + (pod.owner.matches('^(deployment|statefulset|daemonset)/')
+            ? ' rollout history ' + shell(pod.owner) : ' logs ' + shell(pod.name) + ' -c ' + shell(pod.container)) }}

@@ -15,6 +15,9 @@ let:
   run: kubectl + ' -n ' + shell(pod.namespace)
   owner: shell(pod.owner)
   canUndo: pod.owner.matches('^(deployment|statefulset|daemonset)/')
+  # The API server refuses most changes to a pod or a Job, and a bare ReplicaSet does not pass one on to its pods.
+  frozen: pod.owner.matches('^(pod|job|replicaset|replicationcontroller)/')
+  change: "frozen ? run + ' get ' + owner + ' -o yaml # correct its manifest, and create it anew' : run + ' edit ' + owner"
   killed: pod.livenessFailure != '' && !pod.outOfMemory && pod.exitCode in [0.0, 137.0, 143.0]
   lastWords: "answered.log && log.lastWords != '' ? log.lastWords : pod.message"
   sure: "alone ? 'confirmed' : 'likely'"
@@ -36,10 +39,10 @@ findings:
     fixes:
       - when: pod.outOfMemory
         title: Raise the memory limit of container {{ pod.container }}, or find what makes it grow
-        command: "{{ run + ' edit ' + owner }}"
+        command: "{{ change }}"
       - when: killed
         title: Correct the liveness probe, or give the container longer with a startup probe
-        command: "{{ run + ' edit ' + owner }}"
+        command: "{{ change }}"
       - when: "!pod.outOfMemory && !killed"
         title: Correct what makes it exit
         command: "{{ run + ' logs ' + shell(pod.name) + ' -c ' + shell(pod.container) + (pod.restarted ? ' --previous' : '') }}"
@@ -69,7 +72,7 @@ findings:
     confidence: "{{ sure }}"
     fixes:
       - title: Correct the image's name or tag in {{ pod.owner }}, push that image, or give the pod an imagePullSecret for it
-        command: "{{ run + ' edit ' + owner }}"
+        command: "{{ change }}"
       - kind: mitigation
         when: canUndo
         title: Go back to the revision before
@@ -88,7 +91,7 @@ findings:
       - title: >-
           {{ pod.readinessFailure.matches('statuscode: 4|refused') ? 'Point the readiness probe at a path and port that the application serves'
             : 'Find why the application fails that check, or give the probe longer' }}
-        command: "{{ run + ' edit ' + owner }}"
+        command: "{{ change }}"
 
   - cause: k8s.not-ready
     about: A pod's container cannot be created, or the pod is evicted or not ready, in Kubernetes' own words

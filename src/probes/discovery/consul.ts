@@ -1,9 +1,10 @@
 import { z } from 'zod';
 import { CannotCheck } from '../../remote/cannot-check.js';
-import { sh } from '../../remote/script.js';
+import { type Script, sh } from '../../remote/script.js';
 import { type AdminReply, adminGet, adminProblem, jsonOf } from '../http/admin-api.js';
-import { joinAddress } from '../net/address.js';
-import { basicAuth, type Entry, type Lister } from './registry.js';
+import { isLoopback, isWildcard, joinAddress, splitAddress } from '../net/address.js';
+import { basicAuth, type Entry, type Lister, type Server } from './registry.js';
+import { DEFAULT_PORTS } from './settings.js';
 
 // https://developer.hashicorp.com/consul/api-docs/health, and api/health.go in hashicorp/consul for the fields
 // and the ids of the maintenance checks.
@@ -20,14 +21,44 @@ const health = z.array(
 
 const REMEDY = 'Give whydown a token with node:read and service:read, as discovery.consul.token in the config.';
 
-/** Undefined if it is not the answer of /v1/health/service. */
-export function consulEntries(json: unknown): Entry[] | undefined {
+type Asked = Pick<Server, 'address' | 'scheme'>;
+
+/** What the CLI needs to reach a node's own agent. Agents are set up alike, but a remote address says nothing of them. */
+function agentOption({ address, scheme }: Asked): string[] {
+  const { ip, port, socket } = splitAddress(address);
+  if (socket) return [`-http-addr=unix://${socket}`];
+  const local = ip === 'localhost' || isLoopback(ip) || isWildcard(ip);
+  return local && (port !== DEFAULT_PORTS.consul || scheme === 'https') ? [`-http-addr=${scheme}://${address}`] : [];
+}
+
+/** The CLI can only ask an agent to drop its own services. */
+function catalogueRemoval({ address, scheme }: Asked, Node: string, ServiceID: string): Script {
+  const { socket } = splitAddress(address);
+  const url = `${scheme}://${socket ? 'localhost' : address}/v1/catalog/deregister`;
+  return sh`curl -X PUT -d ${JSON.stringify({ Node, ServiceID })} ${socket ? ['--unix-socket', socket, url] : url}`;
+}
+
+/** Undefined if it is not the answer of /v1/health/service. `guarded`: it took a token to read. */
+export function consulEntries(json: unknown, server: Asked, guarded = false): Entry[] | undefined {
+  const agent = agentOption(server);
   return health.safeParse(json).data?.map(({ Node, Service, Checks }) => {
     const failing = Checks.filter(({ Status }) => Status === 'critical');
     const maintenance = failing.find(({ CheckID }) => /^_(node_maintenance$|service_maintenance:)/.test(CheckID));
     const first = maintenance ?? failing[0];
-    const onNode = ` # on node ${Node.Node.replace(/[^\w.-]/g, '')}`;
-    const scope = maintenance?.ServiceID ? sh` ${`-service=${Service.ID}`}` : '';
+    // Only a node with an agent has this check.
+    const hasAgent = Checks.some(({ CheckID }) => CheckID === 'serfHealth');
+    const noted = (command: Script, right: string): string => {
+      const notes = [
+        hasAgent && `on node ${Node.Node.replace(/[^\w.-]/g, '')}`,
+        guarded && `with a token that has ${right}`,
+      ];
+      return [command, notes.filter(Boolean).join(', ')].filter(Boolean).join(' # ');
+    };
+    const removal = hasAgent
+      ? sh`consul services deregister ${[...agent, `-id=${Service.ID}`]}`
+      : catalogueRemoval(server, Node.Node, Service.ID);
+    const scope = maintenance?.ServiceID ? [`-service=${Service.ID}`] : [];
+    const restoring = sh`consul maint ${['-disable', ...agent, ...scope]}`;
     return {
       service: Service.Service,
       id: Service.ID,
@@ -43,8 +74,8 @@ export function consulEntries(json: unknown): Entry[] | undefined {
       reason: first ? `${first.Name}: ${first.Output.trim() || first.Notes}` : '',
       byHand: maintenance !== undefined,
       unwatched: Checks.some(({ ServiceID }) => ServiceID !== '') ? '' : 'it is registered with no health check',
-      remove: `${sh`consul services deregister ${`-id=${Service.ID}`}`}${onNode}`,
-      restore: maintenance ? `consul maint -disable${scope}${onNode}` : '',
+      remove: noted(removal, 'service:write'),
+      restore: maintenance ? noted(restoring, maintenance.ServiceID ? 'service:write' : 'node:write') : '',
     };
   });
 }
@@ -78,7 +109,7 @@ export const listConsul: Lister = async (host, { token }, server, choose) => {
   );
   const replies = chosen.length > 0 ? Object.values(await adminGet(host, api, paths)) : [];
   const entries = replies.flatMap((reply) => {
-    const found = consulEntries(jsonOf(reply));
+    const found = consulEntries(jsonOf(reply), server, token !== '');
     if (!found) throw unusable(reply);
     // A service is in the catalogue only while it has an instance.
     if (found.length === 0) throw new CannotCheck("Consul shows this token none of a service's nodes", REMEDY);

@@ -134,15 +134,23 @@ async function describe(cluster: Cluster, target: Target, domain: string, path: 
   const calm =
     pods.length > 0 && pods.every((pod) => stateOf(pod, [], now).state === 'ready' && !stateOf(pod, [], now).restarts);
   const unmatched = pods.length === 0 && Object.keys(selector).length > 0;
+  const leaving = pods.length > 0 && pods.every((pod) => stateOf(pod, [], now).state === 'ended');
   const [events = [], workloads = []] = await Promise.all([
     calm
       ? []
       : list<KubeEvent>(cluster, { resource: 'events', namespace, fields: 'type=Warning' }).catch(without('events')),
-    unmatched ? list<Workload>(cluster, { resource: 'deployments.apps', namespace }).catch(without('Deployments')) : [],
+    unmatched || leaving
+      ? list<Workload>(cluster, { resource: 'deployments.apps', namespace }).catch(without('Deployments'))
+      : [],
   ]);
   const order = [...podFact.shape.state.options.slice(1), 'ready'];
+  // What is left of a Deployment that was scaled to 0 is no fault of its own.
+  const stopped = workloads
+    .filter(({ spec }) => spec?.replicas === 0)
+    .map(({ metadata }) => `deployment/${metadata.name}`);
   const states = pods
     .map((pod) => stateOf(pod, events, now))
+    .filter(({ owner }) => !stopped.includes(owner))
     .sort((a, b) => order.indexOf(a.state) - order.indexOf(b.state));
   // The slices are made from the pods, so those can stand in for them, unless the Service has no selector.
   if (!slices && service && pods.length === 0 && !unmatched && missing[0]) throw missing[0].problem;
@@ -152,7 +160,8 @@ async function describe(cluster: Cluster, target: Target, domain: string, path: 
       : [];
   const endpoints = !port ? [] : slices ? readyIn(slices, port) : pods.flatMap(fromPods);
 
-  const workload = workloads.find(({ spec }) => selects({ matchLabels: selector }, spec?.template?.metadata?.labels));
+  const makers = workloads.filter(({ spec }) => selects({ matchLabels: selector }, spec?.template?.metadata?.labels));
+  const workload = makers.find(({ spec }) => spec?.replicas !== 0) ?? makers[0];
   const nearest = unmatched ? nearestTo(selector, neighbours) : undefined;
   const nearestLabels = Object.entries(nearest?.metadata.labels ?? {}).filter(([key]) => key !== 'pod-template-hash');
   const timeout = rule && controller && limitOf(rule.ingress, controller, 'proxy-read-timeout');

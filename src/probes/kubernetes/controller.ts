@@ -7,6 +7,7 @@ import { type Cluster, list, listWidely } from './kubectl.js';
 import { type Container, type Ingress, type KubeObject, type Labels, namespaceOf, type Pod } from './objects.js';
 
 const LABELS = 'app.kubernetes.io/name in (ingress-nginx,rke2-ingress-nginx)';
+const USUAL_NAMESPACES = ['ingress-nginx', 'kube-system'];
 
 // ingress-nginx's own defaults. An annotation that is no bare number is ignored: internal/ingress/annotations/proxy/main.go
 const LIMITS = {
@@ -36,8 +37,8 @@ export async function controllerOf(cluster: Cluster, ingress: Ingress): Promise<
   let pods: Pod[] = [];
   let settingsPlace = '';
   try {
-    const all = (await listWidely<Pod>(cluster, { resource: 'pods', labels: LABELS })).filter(({ metadata }) =>
-      [undefined, 'controller'].includes(metadata.labels?.['app.kubernetes.io/component']),
+    const all = (await listWidely<Pod>(cluster, { resource: 'pods', labels: LABELS }, USUAL_NAMESPACES)).filter(
+      ({ metadata }) => [undefined, 'controller'].includes(metadata.labels?.['app.kubernetes.io/component']),
     );
     const wanted = classOf(ingress);
     const own = all.filter((pod) => (optionOf(controllerContainer(pod), 'ingress-class') ?? 'nginx') === wanted);

@@ -4,7 +4,7 @@ import type { Output } from '../../remote/shell.js';
 import { stampedLines } from '../container/stamped-lines.js';
 import type { Log } from '../host/log-file.js';
 import { type Host, reading } from '../scope.js';
-import type { KubeObject, Pod } from './objects.js';
+import { type KubeObject, namespaceOf, type Pod } from './objects.js';
 
 const REQUEST_SECONDS = 6;
 const MAX_LIST_BYTES = 48 * 1024 * 1024;
@@ -146,7 +146,7 @@ export async function podLog(cluster: Cluster, { namespace, pod, container, prev
   const span = previous ? '--previous' : sh`--since=${Math.ceil(cluster.host.scope.windowSeconds)}s`;
   const command = sh`${kubectl(cluster, namespace)} logs ${pod} -c ${container} ${span}`;
   const output = await ask(cluster, sh`${command} --timestamps --tail=${lines}`, MAX_LOG_BYTES);
-  if (output.code > 0) throw failed(cluster, output, 'get pods/log', namespace);
+  if (output.code > 0) throw failed(cluster, output, 'get pods and pods/log', namespace);
   const texts = output.stdout.split('\n');
   return { lines: stampedLines(texts), sampled: output.code === -1 || texts.length > lines, command: String(command) };
 }
@@ -160,6 +160,12 @@ function failed({ host }: Cluster, { code, stderr }: Output, right: string, name
   if (code === -1)
     return new CannotCheck(`too much to read (${right})`, 'Set the namespace in the service\'s "kubernetes".');
   const said = host.excerpt(stderr.trim().split('\n').at(-1) ?? '', 300);
+  if (/\/containerLogs\/|error dialing backend|subresource(\(s\))?=\[?proxy/.test(stderr)) {
+    return new CannotCheck(
+      `the API server gets no log from the node's kubelet: ${said}`,
+      "Check that the pod's node is up, and that the API server can reach its kubelet and is allowed in.",
+    );
+  }
   if (/\(Forbidden\)| is forbidden: /.test(stderr)) {
     const where = namespace === '*' ? ' in all namespaces' : namespace && ` in namespace ${namespace}`;
     return new Forbidden(said, `Bind a role that may ${right}${where} to the user of kubectl on ${host.name}.`);
@@ -172,14 +178,21 @@ function failed({ host }: Cluster, { code, stderr }: Output, right: string, name
   );
 }
 
-/** Everywhere, or else in the context's own namespace, which may be all that the user can see. */
-export async function listWidely<T extends KubeObject>(cluster: Cluster, query: Query): Promise<T[]> {
+/** Everywhere, or else in the context's own namespace and the `usual` ones, which may be all that the user can see. */
+export async function listWidely<T extends KubeObject>(
+  cluster: Cluster,
+  query: Query,
+  usual: string[] = [],
+): Promise<T[]> {
   try {
     return await list<T>(cluster, { ...query, namespace: '*' });
   } catch (error) {
     if (!(error instanceof Forbidden)) throw error;
-    const own = await list<T>(cluster, { ...query, namespace: cluster.namespace }).catch(() => []);
-    if (own.length === 0) throw error;
-    return own;
+    const lists = await Promise.all(
+      [cluster.namespace, ...usual].map((namespace) => list<T>(cluster, { ...query, namespace }).catch(() => [])),
+    );
+    const found = new Map(lists.flat().map((each) => [`${namespaceOf(each)}/${each.metadata.name}`, each]));
+    if (found.size === 0) throw error;
+    return [...found.values()];
   }
 }

@@ -116,9 +116,11 @@ export function stateOf(pod: Pod, allEvents: readonly KubeEvent[], now: number):
   });
 }
 
-/** A Deployment's ReplicaSet is named after it and the pods' template hash. */
+/** A Deployment's ReplicaSet is named after it and the pods' template hash. A static pod names its Node as its owner. */
 function ownerOf({ metadata }: Pod): string {
-  const [{ kind = 'pod', name = metadata.name } = {}] = metadata.ownerReferences ?? [];
+  const [{ kind = 'pod', name = metadata.name } = {}] = (metadata.ownerReferences ?? []).filter(
+    (owner) => owner.kind !== 'Node',
+  );
   const hash = `-${metadata.labels?.['pod-template-hash']}`;
   return kind === 'ReplicaSet' && name.endsWith(hash)
     ? `deployment/${name.slice(0, -hash.length)}`

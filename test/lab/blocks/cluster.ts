@@ -41,6 +41,8 @@ export interface LabCluster {
   namespace: string;
   app: string;
   podName: string;
+  /** The files on the node that hold the controller's output. */
+  controllerLogs: string[];
   /** Starts the API server with these objects beside the usual ones, and what the controller has logged so far. */
   describe(described?: Described): Promise<KubeApi>;
   /** For a scenario's `check`. */
@@ -69,6 +71,7 @@ export async function cluster(lab: Lab, options: ClusterOptions = {}): Promise<L
     { name: 'API_KEY', value: lab.secret() },
     { name: 'GREETING', value: lab.secret() },
   ];
+  const controllerLogs = [proxy.errorLog, proxy.accessLog];
   let api: KubeApi | undefined;
 
   async function describe(described: Described = {}): Promise<KubeApi> {
@@ -100,9 +103,7 @@ export async function cluster(lab: Lab, options: ClusterOptions = {}): Promise<L
       ...(described.objects ?? []),
     ];
     const logs = {
-      [`${CONTROLLER.namespace}/${CONTROLLER.name}/controller`]: await node.sh(
-        `cat ${proxy.errorLog} ${proxy.accessLog}`,
-      ),
+      [`${CONTROLLER.namespace}/${CONTROLLER.name}/controller`]: await node.sh(`cat ${controllerLogs.join(' ')}`),
       [`${namespace}/${podName}/main`]: log,
       [`${namespace}/${podName}/main/previous`]: previousLog,
       ...described.logs,
@@ -122,5 +123,5 @@ export async function cluster(lab: Lab, options: ClusterOptions = {}): Promise<L
     );
     assert.deepEqual(overreaching, []);
   }
-  return { bastion, node, namespace, app, podName, describe, readOnly };
+  return { bastion, node, namespace, app, podName, controllerLogs, describe, readOnly };
 }

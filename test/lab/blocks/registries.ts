@@ -21,48 +21,7 @@ http.server.ThreadingHTTPServer(('', ${port}), Handler).serve_forever()
   await host.daemon(`python3 /root/registry-${port}.py`, { listens: port });
 }
 
-export interface ConsulInstance {
-  ip: string;
-  port: number;
-  /** Default: it has no check of its own. */
-  check?: 'passing' | 'critical' | 'maintenance';
-}
-
-/** A stand-in for Consul's HTTP API, after api/health.go in hashicorp/consul. With no services it has no leader. */
-export function consul(host: Host, port: number, services?: Record<string, ConsulInstance[]>, token?: string) {
-  const entry = (name: string, { ip, port: Port, check }: ConsulInstance) => {
-    const ID = `${name}-${Port}`;
-    const own = {
-      passing: { CheckID: `service:${ID}`, Name: 'HTTP', Status: 'passing', Output: '200 OK' },
-      critical: { CheckID: `service:${ID}`, Name: 'HTTP', Status: 'critical', Output: 'connection refused' },
-      maintenance: {
-        CheckID: `_service_maintenance:${ID}`,
-        Name: 'Maintenance',
-        Status: 'critical',
-        Notes: 'patching',
-      },
-    };
-    return {
-      Node: { Node: host.name, Address: ip },
-      Service: { ID, Service: name, Address: '', Port },
-      Checks: [
-        { CheckID: 'serfHealth', Status: 'passing', ServiceID: '' },
-        ...(check ? [{ ...own[check], ServiceID: ID }] : []),
-      ],
-    };
-  };
-  const all = Object.entries(services ?? {});
-  const answers = {
-    '/v1/status/leader': services ? `${host.address}:8300` : '',
-    '/v1/catalog/services': Object.fromEntries([['consul', []], ...all.map(([name]) => [name, []])]),
-    ...Object.fromEntries(
-      all.map(([name, each]) => [`/v1/health/service/${name}`, each.map((one) => entry(name, one))]),
-    ),
-  };
-  return jsonServer(host, port, answers, token ? { 'X-Consul-Token': token } : {});
-}
-
-/** consul-template's config for one file, and a process of that name which renders nothing. */
+/** consul-template's config for one file, and, if `running`, a process of that name which renders nothing. */
 export async function consulTemplate(
   host: Host,
   options: Record<'agent' | 'token' | 'service' | 'file', string>,
@@ -79,9 +38,9 @@ export async function consulTemplate(
       `template {\n  source = "${folder}/pool.ctmpl"\n  destination = "${options.file}"\n}\n`,
     { mode: '600' },
   );
-  const name = running ? 'consul-template' : 'consul';
-  await host.write(`/usr/local/bin/${name}`, '#!/bin/sh\nsleep 600\n', { mode: '755' });
-  await host.daemon(`${name} -config=${folder}`);
+  if (!running) return;
+  await host.write('/usr/local/bin/consul-template', '#!/bin/sh\nsleep 600\n', { mode: '755' });
+  await host.daemon(`consul-template -config=${folder}`);
 }
 
 /** A stand-in for Eureka's GET /apps, behind a login. Gives the URL that a client would have. */

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
-import { dnsmasq } from '../blocks/dnsmasq.js';
-import { consul, consulTemplate, eureka, zookeeper } from '../blocks/registries.js';
+import { consul, consulToken } from '../blocks/consul.js';
+import { consulTemplate, eureka, zookeeper } from '../blocks/registries.js';
 import { webStack } from '../blocks/stack.js';
 import { vendor } from '../blocks/vendor.js';
 import type { Lab } from '../lab.js';
@@ -8,7 +8,7 @@ import type { Scenario } from '../scenario.js';
 
 /** nginx whose pool consul-template wrote, with one member on a port where nothing listens. */
 async function templatedPool(lab: Lab, running: boolean) {
-  const [gone, agent, service, token] = [lab.draw.port(), lab.draw.port(), lab.draw.word(), lab.secret()];
+  const [gone, agent, service, token] = [lab.draw.port(), lab.draw.port(), lab.draw.word(), consulToken(lab)];
   const { web, nginx, gunicorn } = await webStack(lab, {
     layout: 'one-host',
     gunicorn: { workers: 1 },
@@ -16,7 +16,7 @@ async function templatedPool(lab: Lab, running: boolean) {
   });
   await consulTemplate(web, { agent: `127.0.0.1:${agent}`, token, service, file: nginx.siteFile }, running);
   await lab.expectStatus(lab.names.routes.quick, 502, { times: 3 });
-  const live = { ip: '127.0.0.1', port: gunicorn.port, check: 'passing' as const };
+  const live = { ip: '127.0.0.1', port: gunicorn.port, check: 'tcp' as const };
   return { web, nginx, gone, agent, service, token, live, words: `502 ${lab.names.domain}` };
 }
 
@@ -39,25 +39,42 @@ urllib3.PoolManager().request('GET', 'http://${ip}:${port}/', retries=1)`;
 export const scenarios: Scenario[] = [
   {
     name: 'Consul offers a dead instance that has no check',
-    standIn: true,
+    forge: true,
     async arrange(lab) {
       const { web, gone, agent, service, token, live, words } = await templatedPool(lab, true);
-      await consul(web, agent, { [service]: [live, { ip: '127.0.0.1', port: gone }] }, token);
+      const services = { [service]: [live, { ip: '127.0.0.1', port: gone }] };
+      const { offered } = await consul(lab, web, { port: agent, token, services });
       return {
         words,
         cause: 'discovery.stale',
         host: web,
         mentions: [gone, 'no health check', `-id=${service}-${gone}`],
         credentials: { discovery: { consul: { token } } },
+        fixed: async () => assert.deepEqual(await offered(service), [live.port]),
+      };
+    },
+  },
+  {
+    name: 'Consul offers a dead instance on a node that has no agent',
+    forge: true,
+    async arrange(lab) {
+      const { web, fail, livePort, service, gone } = await client(lab);
+      const [agent, live, external] = [lab.draw.port(), await livePort(), lab.draw.word()];
+      const services = { [service]: [live, gone].map((port) => ({ ip: web.address, port, external })) };
+      const { offered } = await consul(lab, web, { port: agent, services });
+      const words = await fail(calling(web.address, gone), { CONSUL_HTTP_ADDR: `127.0.0.1:${agent}` });
+      return {
+        ...{ words, cause: 'discovery.stale', host: web, mentions: [gone, external] },
+        fixed: async () => assert.deepEqual(await offered(service), [live]),
       };
     },
   },
   {
     name: 'consul-template has stopped, and the pool is out of date',
-    standIn: true,
+    forge: true,
     async arrange(lab) {
       const { web, nginx, gone, agent, service, token, live, words } = await templatedPool(lab, false);
-      await consul(web, agent, { [service]: [live] }, token);
+      await consul(lab, web, { port: agent, token, services: { [service]: [live] } });
       return {
         words,
         cause: 'discovery.stale',
@@ -69,11 +86,11 @@ export const scenarios: Scenario[] = [
   },
   {
     name: 'Consul has no leader, and the application fails for another reason',
-    standIn: true,
+    forge: true,
     async arrange(lab) {
       const { web, fail } = await client(lab);
       const agent = lab.draw.port();
-      await consul(web, agent);
+      await consul(lab, web, { port: agent });
       const words = await fail(`raise KeyError('currency')`, { CONSUL_HTTP_ADDR: `127.0.0.1:${agent}` });
       return {
         ...{ words, cause: 'app.error', host: web },
@@ -83,12 +100,12 @@ export const scenarios: Scenario[] = [
   },
   {
     name: 'the only instance behind a Consul name was left in maintenance',
-    standIn: true,
+    forge: true,
     async arrange(lab) {
       const { web, fail, livePort, service } = await client(lab);
-      const [port, token, name] = [await livePort(), lab.secret(), `${service}.service.consul`];
-      await consul(web, 8500, { [service]: [{ ip: web.address, port, check: 'maintenance' }] }, token);
-      await dnsmasq(lab, web, [web], {});
+      const [port, token, name] = [await livePort(), consulToken(lab), `${service}.service.consul`];
+      const services = { [service]: [{ ip: web.address, port, maintenance: 'patching' }] };
+      await consul(lab, web, { port: 8500, token, dns: true, services });
       lab.config({ discovery: { consul: { token } } });
       const words = await fail(calling(name, port), { PEER_URL: `http://${name}:${port}/` });
       return {
@@ -96,6 +113,7 @@ export const scenarios: Scenario[] = [
         cause: 'discovery.stale',
         host: web,
         mentions: ['in maintenance', 'patching', 'consul maint -disable'],
+        fixed: () => lab.until(() => web.sh(`curl -sS -w '%{http_code}' http://${name}:${port}/`)),
       };
     },
   },

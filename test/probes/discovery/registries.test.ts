@@ -10,6 +10,7 @@ import { zookeeperEntry } from '../../../src/probes/discovery/zookeeper.js';
 import { childrenIn, messagesOf, nodeIn } from '../../../src/probes/discovery/zookeeper-wire.js';
 
 const seeded = { seed: 1 };
+const AGENT = { address: '127.0.0.1:8500', scheme: 'http' } as const;
 
 describe("a client's settings", () => {
   const found = (variables: Record<string, string>) =>
@@ -94,14 +95,14 @@ test("Consul offers an instance with a warning, and not one whose node's check f
   const entry = (check: object) => ({
     Node: { Node: 'n', Address: '192.0.2.1' },
     Service: { ID: 'a b', Service: 'a', Address: '192.0.2.9', Port: 80 },
-    Checks: [check],
+    Checks: [check, { CheckID: 'serfHealth', Status: 'passing' }],
   });
   const checks = [
     { Status: 'warning', ServiceID: 'a b' },
     { CheckID: 'serfHealth', Name: 'Serf', Status: 'critical', Output: 'gone' },
     { CheckID: '_node_maintenance', Status: 'critical' },
   ];
-  expect(consulEntries(checks.map(entry))).toMatchObject([
+  expect(consulEntries(checks.map(entry), AGENT)).toMatchObject([
     {
       offered: true,
       unwatched: '',
@@ -112,6 +113,24 @@ test("Consul offers an instance with a warning, and not one whose node's check f
     { offered: false, byHand: true, restore: 'consul maint -disable # on node n' },
   ]);
 });
+
+test.for([
+  ['127.0.0.1:8501', true, "consul services deregister '-http-addr=https://127.0.0.1:8501' '-id=a' # on node n, with"],
+  ['unix:/run/c.sock', true, "consul services deregister '-http-addr=unix:///run/c.sock' '-id=a' # on node n, with"],
+  ['consul.lan:443', true, "consul services deregister '-id=a' # on node n, with"],
+  [
+    'consul.lan:443',
+    false,
+    `curl -X PUT -d '{"Node":"n","ServiceID":"a"}' https://consul.lan:443/v1/catalog/deregister # with`,
+  ],
+] as const)(
+  'asked at %s, with an agent on the node: %s, Consul drops an instance by %s',
+  ([address, agent, command]) => {
+    const entry = { Node: { Node: 'n' }, Service: { ID: 'a' }, Checks: agent ? [{ CheckID: 'serfHealth' }] : [] };
+    const [found] = consulEntries([entry], { address, scheme: 'https' }, true) ?? [];
+    expect(found?.remove).toBe(`${command} a token that has service:write`);
+  },
+);
 
 test("Eureka's older form, with lone items and quoted numbers, is read", () => {
   const instance = {
@@ -127,7 +146,7 @@ test("Eureka's older form, with lone items and quoted numbers, is read", () => {
 test('an answer of another shape is no listing, and never a crash', () => {
   fc.assert(
     fc.property(fc.dictionary(fc.string(), fc.jsonValue()), fc.uint8Array(), (json, bytes) => {
-      expect([consulEntries(json), eurekaEntries(json, '', 0)]).toEqual([undefined, undefined]);
+      expect([consulEntries(json, AGENT), eurekaEntries(json, '', 0)]).toEqual([undefined, undefined]);
       const reply = { error: 0, body: Buffer.from(bytes) };
       expect(zookeeperEntry('z', '/s/a', { data: String(reply.body), ephemeral: true })).toBeUndefined();
       expect(() => [childrenIn(reply), nodeIn(reply)]).not.toThrow();

@@ -97,6 +97,34 @@ describe('the cause', () => {
       /deployment\/web is scaled to 0/,
     ],
     [
+      'scaled to zero, with an evicted pod left over',
+      { objects: broken({ status: { phase: 'Failed', reason: 'Evicted' } }, deployment(0)) },
+      {},
+      'k8s.no-endpoints',
+      /deployment\/web is scaled to 0/,
+    ],
+    [
+      'an evicted pod that is wanted',
+      { objects: broken({ status: { phase: 'Failed', reason: 'Evicted' } }, deployment(1)) },
+      {},
+      'k8s.not-ready',
+      /Evicted/,
+    ],
+    [
+      'a Deployment that makes no pods, beside a retired one',
+      {
+        objects: [
+          ...front(),
+          webService(),
+          { ...deployment(0), metadata: { name: 'old', namespace: 'shop' } },
+          deployment(2),
+        ],
+      },
+      {},
+      'k8s.no-endpoints',
+      /deployment\/web has no pods/,
+    ],
+    [
       'no such Service',
       { objects: [...front({}, 'wbe'), webService(), webPod()] },
       {},
