@@ -15,7 +15,7 @@ let:
   blocked: "!d.ownFault && size(linked) > 0 && (stalled || activity.idle == 0 && linked[0].victim.copies > 1)"
   pile: linked[0]
   head: pile.head
-  mysql: pile.endSql.startsWith('KILL')
+  mysql: pile.victim.cancelSql.startsWith('KILL')
   holder: "head.pid > 0 ? 'pid ' + string(head.pid) : head.state != '' ? head.state : 'a session that whydown cannot see'"
   age: max(head.transactionSeconds, head.seconds)
   holderName: "head.user + (head.application != '' ? ', ' + head.application : '')"
@@ -56,11 +56,15 @@ findings:
         runbook: mysql-end-session
         with: { pid: "{{ head.pid }}", address: "{{ d.address }}", user: "{{ head.user }}" }
       - when: head.state == 'a prepared transaction'
-        title: Find it in pg_prepared_xacts, then COMMIT PREPARED or ROLLBACK PREPARED
+        title: >-
+          Find it {{ mysql ? 'with XA RECOVER, then XA COMMIT or XA ROLLBACK'
+            : 'in pg_prepared_xacts, then COMMIT PREPARED or ROLLBACK PREPARED' }}
       - when: head.state == ''
         title: Find the session that holds the lock, and end it
       - when: head.state.startsWith('idle in')
-        title: Have {{ head.user }} commit without delay, and set an idle-in-transaction timeout for it
+        title: >-
+          Have {{ head.user }} commit without delay, and set {{ mysql ? 'a short wait_timeout in its sessions'
+            : 'an idle-in-transaction timeout for it' }}
       - kind: mitigation
         when: pile.change.pid > 0
         title: "Or cancel pid {{ pile.change.pid }}, behind which they queue, and run it again later with a lock timeout: {{ clip(pile.change.statement, 100) }}"

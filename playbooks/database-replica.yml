@@ -6,6 +6,7 @@ steps:
 let:
   d: dependency
   commits: activity.awaitingReplica.filter(s, s.seconds >= enough && !d.ownFault)
+  mysql: commits[0].cancelSql.startsWith('KILL')
   behind: activity.replica.standby && (activity.replica.lag >= 10 || activity.replica.paused || activity.replica.detached)
   # Old data makes a request fail or poll. It does not make a statement slow.
   reads: d.usedByRequest && !activity.running.exists(s, s.seconds >= enough)
@@ -22,9 +23,13 @@ findings:
     confidence: "{{ commits[0].tie == 'connection' ? 'confirmed' : 'likely' }}"
     evidence: [activity]
     fixes:
-      - title: Bring back the replica that synchronous_standby_names requires; pg_stat_replication shows which are connected
+      - title: >-
+          Bring back the replica that {{ mysql ? 'semi-synchronous replication requires; the Rpl_semi_sync status variables show how many'
+            : 'synchronous_standby_names requires; pg_stat_replication shows which' }} are connected
       - kind: mitigation
-        title: "Empty synchronous_standby_names and reload. Commits are then lost if this server is"
+        title: >-
+          {{ mysql ? 'Turn off rpl_semi_sync_source_enabled (rpl_semi_sync_master_enabled in MariaDB)'
+            : 'Empty synchronous_standby_names and reload' }}. Commits are then lost if this server is
 
   - cause: db.replica-lag
     about: The failing route reads from a replica that is behind, paused or cut off from its primary

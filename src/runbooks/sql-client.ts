@@ -2,6 +2,7 @@ import { dependencyFact } from '../probes/app/dependency.js';
 import { noWayIn, type Store, storeOf } from '../probes/database/store.js';
 import { complete } from '../probes/fact-type.js';
 import { locate } from '../probes/host/locate.js';
+import { SERVER_KEY } from '../probes/mysql/client.js';
 import { connectionString } from '../probes/postgres/psql.js';
 import type { Host } from '../probes/scope.js';
 import { type Script, sh } from '../remote/script.js';
@@ -58,6 +59,7 @@ export async function sqlCommand(host: Host, database: Database, sql: string, ch
           `--host=${login.address}`,
           `--port=${login.port}`,
           ...(login.user ? [`--user=${login.user}`] : []),
+          SERVER_KEY,
         ]
       : [`--socket=${socket}`];
     const options = [...where, ...(name ? [`--database=${name}`] : [])];

@@ -10,7 +10,7 @@ import { Runs } from '../../src/runbooks/runs.js';
 import type { Run } from '../../src/store/runs.js';
 import { openStore } from '../../src/store/store.js';
 import { supervise } from '../lab/blocks/app-servers.js';
-import { mariadb } from '../lab/blocks/mariadb.js';
+import { mariadb } from '../lab/blocks/mysql.js';
 import { type Stack, stack } from '../lab/blocks/stack.js';
 import type { Host } from '../lab/host.js';
 import { cliPath, Lab } from '../lab/lab.js';

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, it } from 'vitest';
-import { mariadb } from '../lab/blocks/mariadb.js';
+import { mariadb } from '../lab/blocks/mysql.js';
 import { type Stack, stack } from '../lab/blocks/stack.js';
 import { Lab } from '../lab/lab.js';
 import { LEAST_ACCOUNT, useLeastAccount } from '../lab/least-account.js';

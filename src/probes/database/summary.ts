@@ -25,7 +25,9 @@ export interface View {
 /** A server's sessions from one application's point of view, and the lines that show it. */
 export function summarise(snapshot: Snapshot, view: View): { fact: Partial<Activity>; lines: string[] } {
   const { sessions, replica } = snapshot;
-  const standing = replica.detached ? 'not connected to its primary' : `${formatDuration(replica.lag)} behind`;
+  // A stopped MySQL replica does not say how far behind it is.
+  const behind = replica.paused && replica.lag === 0 ? 'lag unknown' : `${formatDuration(replica.lag)} behind`;
+  const standing = replica.detached ? 'not connected to its primary' : behind;
   const { statements, dependency, ties } = view;
   const mine = sessions.filter(({ pid }) => ties.get(pid));
   const others = sessions.filter(({ pid, client }) => !ties.get(pid) && client !== '');

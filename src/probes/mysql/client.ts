@@ -13,6 +13,12 @@ SET SESSION max_statement_time = 2;
 SET SESSION max_execution_time = 2000;
 SET SESSION TRANSACTION READ ONLY;`;
 
+/**
+ * Without TLS, MySQL's client sends a caching_sha2_password only if it may ask the server for the key to encrypt it
+ * with. MariaDB's client asks anyway, and only warns of the option.
+ */
+export const SERVER_KEY = '--loose-get-server-public-key';
+
 /** Text as an SQL expression. In hex it can end no string and begin no command of the client's. */
 export function literal(text: string): string {
   return `_utf8mb4 X'${Buffer.from(text).toString('hex')}'`;
@@ -42,7 +48,7 @@ export async function mysql(store: Store, script: string, database = ''): Promis
     // The environment of a process is for its owner's eyes only, unlike its arguments.
     const password = login.password === undefined ? sh`` : sh`MYSQL_PWD=${login.password}`;
     const user = login.user ? [`--user=${login.user}`] : [];
-    command = sh`${password} ${client} --protocol=tcp --host=${login.address} --port=${login.port} ${user}`;
+    command = sh`${password} ${client} --protocol=tcp --host=${login.address} --port=${login.port} ${user} ${SERVER_KEY}`;
   } else if (process && socket) command = sh`priv ${client} --protocol=socket --socket=${socket}`;
   else throw noWayIn(store);
 

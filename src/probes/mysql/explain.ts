@@ -40,7 +40,9 @@ function explainScript(select: string, tables: { schema: string; name: string }[
       ),
     ];
   });
+  // MySQL 8 would otherwise give a table's size as it was up to a day ago.
   return `SET SESSION sql_mode = '';
+SET SESSION information_schema_stats_expiry = 0;
 SET SESSION explain_json_format_version = 1;
 SET @whydown = IF(${routine}, 'SELECT ''routine''', ${literal(`EXPLAIN FORMAT=JSON ${select}`)});
 PREPARE whydown FROM @whydown; EXECUTE whydown;

@@ -28,7 +28,7 @@ export function withBlockers(sessions: Session[], waits: Wait[], onRows: number[
       return {
         ...session,
         waitsFor: 'lock',
-        blockedBy: own.map(({ blocker }) => blocker),
+        blockedBy: [...new Set(own.map(({ blocker }) => blocker))],
         lockedTable: own[0]?.table ?? '',
       };
     }

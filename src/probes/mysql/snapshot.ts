@@ -19,6 +19,14 @@ const PLAIN_LOCK = "'^(SHARED_READ|SHARED_WRITE|INTENTION_EXCLUSIVE|BACKUP_.*DML
 
 const setting = (name: string): string => rows('setting', { name: `'${name}'`, value: `CONCAT(@@global.${name})` });
 
+const rowWaits = (table: string, id: string): string =>
+  rows(
+    'wait',
+    { pid: 'r.trx_mysql_thread_id', blocker: 'b.trx_mysql_thread_id' },
+    `FROM ${table} JOIN information_schema.INNODB_TRX r ON r.trx_id = requesting_${id}
+     JOIN information_schema.INNODB_TRX b ON b.trx_id = blocking_${id}`,
+  );
+
 const SNAPSHOT = [
   rows(
     'session',
@@ -51,19 +59,10 @@ const SNAPSHOT = [
     { pid: 'trx_mysql_thread_id', seconds: 'TIMESTAMPDIFF(SECOND, trx_started, NOW())', state: 'trx_state' },
     'FROM information_schema.INNODB_TRX',
   ),
-  // Row locks: MariaDB and MySQL 5.7, then MySQL 8.
-  rows(
-    'wait',
-    { pid: 'r.trx_mysql_thread_id', blocker: 'b.trx_mysql_thread_id' },
-    `FROM information_schema.INNODB_LOCK_WAITS JOIN information_schema.INNODB_TRX r ON r.trx_id = requesting_trx_id
-     JOIN information_schema.INNODB_TRX b ON b.trx_id = blocking_trx_id`,
-  ),
-  rows(
-    'wait',
-    { pid: 'r.PROCESSLIST_ID', blocker: 'b.PROCESSLIST_ID' },
-    `FROM performance_schema.data_lock_waits JOIN ${THREADS} r ON r.THREAD_ID = REQUESTING_THREAD_ID
-     JOIN ${THREADS} b ON b.THREAD_ID = BLOCKING_THREAD_ID`,
-  ),
+  // Row locks: MariaDB and MySQL 5.7, then MySQL 8. Its BLOCKING_THREAD_ID will not do: the lock on a new row is put on
+  // record by the first session to wait for it, under that session's thread.
+  rowWaits('information_schema.INNODB_LOCK_WAITS', 'trx_id'),
+  rowWaits('performance_schema.data_lock_waits', 'ENGINE_TRANSACTION_ID'),
   // Metadata locks: on by default in MySQL 8 only. Reads and writes never block each other, and queue behind a
   // stronger request even before it is granted (the matrices in MySQL's sql/mdl.cc). A global lock has no name.
   rows(
@@ -158,7 +157,8 @@ export function parseSnapshot(output: string): Snapshot {
                 ? 'client'
                 : '',
         text,
-        cut: text.length >= TEXT_CHARACTERS,
+        // The Performance Schema keeps a kilobyte of a statement, and marks the cut.
+        cut: text.length >= TEXT_CHARACTERS || (row.text === null && text.endsWith('...')),
         seconds: timings.get(row.pid)?.seconds ?? current.get(row.pid)?.seconds ?? row.seconds,
         lastTook: current.get(row.pid)?.took ?? 0,
         transactionSeconds: transaction?.seconds ?? 0,

@@ -1,9 +1,12 @@
 import type { Host } from '../host.js';
+import { forgeFolder } from '../image/forge.js';
 import type { Lab } from '../lab.js';
 import { quote } from '../process.js';
 
 export interface PostgresOptions {
   port?: number;
+  /** The release from conda-forge, in place of Debian's. */
+  newest?: boolean;
   /** For postgresql.conf. The slow log is off unless `log_min_duration_statement` is given. */
   settings?: Record<string, string | number>;
 }
@@ -35,11 +38,20 @@ export interface Postgres {
 const bigTableRows = 200_000;
 const pausesPerScan = 200;
 
+/** Puts its programs, and an empty cluster of its own, where Debian's were. */
+async function installNewest(host: Host): Promise<void> {
+  const folder = forgeFolder('postgresql');
+  await host.sh(`rm -rf /usr/lib/postgresql/* /var/lib/lab-postgres; install -d -o postgres -g postgres -m 700 /var/lib/lab-postgres
+    runuser -u postgres -- ${folder}/bin/initdb --no-sync --wal-segsize=1 --locale=C.UTF-8 -D /var/lib/lab-postgres
+    ln -s ${folder} /usr/lib/postgresql/$(cat /var/lib/lab-postgres/PG_VERSION)`);
+}
+
 /** A cluster in Debian's layout, with the app's user, database and two tables. */
 export async function postgres(lab: Lab, host: Host, options: PostgresOptions = {}): Promise<Postgres> {
   const { database, dbUser, table, timeColumn, rowTable } = lab.names;
   const { port = lab.names.dbPort } = options;
   const password = lab.secret();
+  if (options.newest || process.env.TMP_NEW) await installNewest(host);
   const version = await host.sh('cat /var/lib/lab-postgres/PG_VERSION');
   const bin = `/usr/lib/postgresql/${version}/bin`;
   const etc = `/etc/postgresql/${version}/main`;
@@ -96,6 +108,7 @@ export async function postgres(lab: Lab, host: Host, options: PostgresOptions = 
         ANALYZE ${table};`);
     },
     async replicateTo(standby) {
+      if (options.newest || process.env.TMP_NEW) await installNewest(standby);
       await host.sh(`echo 'host replication postgres ${standby.address}/32 trust' >>${etc}/pg_hba.conf`);
       await db.sql('SELECT pg_reload_conf()');
       for (const file of ['postgresql.conf', 'pg_hba.conf', 'pg_ident.conf']) {

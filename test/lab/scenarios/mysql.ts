@@ -1,41 +1,10 @@
-import { mariadb } from '../blocks/mariadb.js';
-import { webStack } from '../blocks/stack.js';
-import type { Routes } from '../blocks/wsgi-app.js';
+import { missingIndex, mysqlStack } from '../blocks/mysql-stack.js';
 import type { Lab } from '../lab.js';
 import type { Expectation, Scenario } from '../scenario.js';
-
-interface Options {
-  settings?: Record<string, string | number>;
-  /** The scan is behind a POST, which whydown may not repeat. */
-  onlyPost?: boolean;
-  more?: Routes;
-  /** For faults that answer 500, which a loaded machine must not turn into a 504. */
-  patient?: boolean;
-}
-
-async function mysqlStack(lab: Lab, { settings, onlyPost, more, patient }: Options = {}) {
-  const { routes, table, timeColumn } = lab.names;
-  const db = await lab.host('db');
-  const server = await mariadb(lab, db, settings);
-  // The pauses stand for a slow disk: they are paid for the rows that are read, so an index spares them.
-  const scan = `SELECT count(detail) FROM ${table} e WHERE IF(id MOD 1000 = 0, SLEEP(${onlyPost ? 0.04 : 0.4}), 0) = 0 AND e.${timeColumn} >= now() - INTERVAL 1 HOUR`;
-  const report = `${onlyPost ? "if environ['REQUEST_METHOD'] == 'POST': " : ''}query("${scan}")`;
-  const gunicorn = {
-    workers: 6,
-    databaseUrl: server.url,
-    prelude: server.prelude,
-    routes: { [routes.report]: report, ...more },
-  };
-  await webStack(lab, { layout: 'one-host', gunicorn, nginx: patient ? { readTimeout: '20s' } : {} });
-  return server;
-}
 
 function expecting(lab: Lab, status: number, cause: string, rest: Partial<Expectation>): Expectation {
   return { words: `${status} ${lab.names.domain}`, cause, ...rest };
 }
-
-const index = ({ names }: Lab): RegExp =>
-  new RegExp(`CREATE INDEX \\w+ ON \`${names.table}\` \\(\`${names.timeColumn}\`\\)`);
 
 export const scenarios: Scenario[] = [
   {
@@ -46,7 +15,7 @@ export const scenarios: Scenario[] = [
       await lab.expectStatus(report, 504, { times: 2 });
       return expecting(lab, 504, 'db.slow-query', {
         host,
-        mentions: [index(lab)],
+        mentions: [missingIndex(lab)],
         fixed: () => lab.untilStatus(report, 200),
       });
     },
@@ -57,7 +26,7 @@ export const scenarios: Scenario[] = [
       const server = await mysqlStack(lab, { settings: { slow_query_log: 1, long_query_time: 0.5 }, onlyPost: true });
       await lab.expectStatus(lab.names.routes.report, 504, { times: 2, body: 'x' });
       await server.untilProcesses(`COMMAND = 'Sleep'`, 2);
-      return expecting(lab, 504, 'db.slow-query', { host: server.host, mentions: [index(lab), 'ran 2 times'] });
+      return expecting(lab, 504, 'db.slow-query', { host: server.host, mentions: [missingIndex(lab), 'ran 2 times'] });
     },
   },
   {

@@ -9,8 +9,6 @@ import { slowEvents, timeOfSlowLine } from '../../../src/probes/mysql/log.js';
 import { accessesIn, asSelect, fullReads, tablesNamed } from '../../../src/probes/mysql/plan.js';
 import { parseSnapshot } from '../../../src/probes/mysql/snapshot.js';
 
-// MySQL 8 is not in the lab. Its output here is written from its documentation.
-
 test.each([
   'DROP TABLE t',
   'SELECT 1; SELECT 2',
