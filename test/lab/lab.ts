@@ -36,6 +36,8 @@ export class Lab {
   /** Added to the CLI's environment. */
   readonly env: Record<string, string> = {};
   readonly until = until;
+  /** The blocks start PostgreSQL, Caddy and Valkey from conda-forge, in place of Debian's PostgreSQL, Caddy and Redis. */
+  newest = Boolean(process.env.LAB_NEWEST);
   private readonly records: string[] = [];
   private readonly traffics: Traffic[] = [];
   private readonly cleanups: (() => unknown)[] = [];

@@ -1,4 +1,5 @@
 import type { Host } from '../host.js';
+import { forgeFolder } from '../image/forge.js';
 import type { Lab } from '../lab.js';
 
 export interface CaddyOptions {
@@ -45,6 +46,7 @@ export async function caddy(lab: Lab, host: Host, initial: CaddyOptions): Promis
     await host.write(caddyfile, options.global ? `${block('', [options.global])}\n${site}` : site);
   }
 
+  if (lab.newest) await host.sh(`ln -sf ${forgeFolder('caddy')}/bin/caddy /usr/bin/caddy`);
   await configure({});
   if (json) await host.sh(`caddy adapt --pretty --config ${caddyfile} >${file}; rm ${caddyfile}`);
   // Files written a moment ago would look like a change made just before the incident.

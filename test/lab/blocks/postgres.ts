@@ -5,8 +5,6 @@ import { quote } from '../process.js';
 
 export interface PostgresOptions {
   port?: number;
-  /** The release from conda-forge, in place of Debian's. */
-  newest?: boolean;
   /** For postgresql.conf. The slow log is off unless `log_min_duration_statement` is given. */
   settings?: Record<string, string | number>;
 }
@@ -51,7 +49,7 @@ export async function postgres(lab: Lab, host: Host, options: PostgresOptions = 
   const { database, dbUser, table, timeColumn, rowTable } = lab.names;
   const { port = lab.names.dbPort } = options;
   const password = lab.secret();
-  if (options.newest || process.env.TMP_NEW) await installNewest(host);
+  if (lab.newest) await installNewest(host);
   const version = await host.sh('cat /var/lib/lab-postgres/PG_VERSION');
   const bin = `/usr/lib/postgresql/${version}/bin`;
   const etc = `/etc/postgresql/${version}/main`;
@@ -108,7 +106,7 @@ export async function postgres(lab: Lab, host: Host, options: PostgresOptions = 
         ANALYZE ${table};`);
     },
     async replicateTo(standby) {
-      if (options.newest || process.env.TMP_NEW) await installNewest(standby);
+      if (lab.newest) await installNewest(standby);
       await host.sh(`echo 'host replication postgres ${standby.address}/32 trust' >>${etc}/pg_hba.conf`);
       await db.sql('SELECT pg_reload_conf()');
       for (const file of ['postgresql.conf', 'pg_hba.conf', 'pg_ident.conf']) {

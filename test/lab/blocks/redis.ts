@@ -13,11 +13,11 @@ export interface Redis {
   cli: string;
 }
 
-/** With `valkey`, the host has Valkey and none of Redis's programs. */
-export async function redis(lab: Lab, host: Host, { password = '', config = '', valkey = !!process.env.TMP_NEW } = {}): Promise<Redis> {
-  const name = valkey ? 'valkey' : 'redis';
+export async function redis(lab: Lab, host: Host, { password = '', config = '' } = {}): Promise<Redis> {
+  const name = lab.newest ? 'valkey' : 'redis';
   const file = `/etc/${name}/${name}.conf`;
-  if (valkey) await host.sh(`rm /usr/bin/redis-*; ln -s ${forgeFolder('valkey')}/bin/valkey-{server,cli} /usr/bin/`);
+  if (lab.newest)
+    await host.sh(`rm /usr/bin/redis-*; ln -s ${forgeFolder('valkey')}/bin/valkey-{server,cli} /usr/bin/`);
   const port = lab.draw.oneOf([6379, 6380]);
   const lines = [`port ${port}`, 'bind 0.0.0.0', 'protected-mode no', 'save ""', 'enable-debug-command yes', config];
   await host.write(file, `${[...lines, password && `requirepass ${password}`].join('\n')}\n`);

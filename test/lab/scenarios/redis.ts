@@ -71,8 +71,8 @@ export const scenarios: Scenario[] = [
   {
     name: 'refuses writes after a save that failed',
     async arrange(lab) {
-      const { host, cli } = await cacheStack(lab, { config: 'dir /etc/redis\nsave 3600 1' });
-      await host.sh(`chmod a-w /etc/redis; ${cli} BGSAVE`);
+      const { host, cli } = await cacheStack(lab, { config: 'dir /var/lib\nsave 3600 1' });
+      await host.sh(`${cli} BGSAVE`);
       await lab.untilStatus(lab.names.routes.report, 500, { times: 3 });
       return { words: `500 ${lab.names.domain}`, cause: 'redis.read-only', host, mentions: ['MISCONF', 'BGSAVE'] };
     },

@@ -153,11 +153,14 @@ describe.each(servers)('$name', ({ start }) => {
     expect(chains).toMatchObject([{ head: { pid: holder }, waiters: [{ inferred: false, blockedBy: [holder] }] }]);
   });
 
-  test.runIf(start === mysql)('a statement that has ended is marked as cut if the server kept only its start', async () => {
-    const ids = Array.from({ length: 600 }, (_, n) => n).join(', ');
-    const pids = [await db.session(`SELECT 1 IN (${ids})`), await db.session('SELECT 1 IN (2)')];
-    const { host, dependency } = look();
-    const { sessions } = await engine.snapshot(await storeOf(host, dependency));
-    expect(pids.map((id) => sessions.find(({ pid }) => pid === id)?.cut)).toEqual([true, false]);
-  });
+  test.runIf(start === mysql)(
+    'a statement that has ended is marked as cut if the server kept only its start',
+    async () => {
+      const ids = Array.from({ length: 600 }, (_, n) => n).join(', ');
+      const pids = [await db.session(`SELECT 1 IN (${ids})`), await db.session('SELECT 1 IN (2)')];
+      const { host, dependency } = look();
+      const { sessions } = await engine.snapshot(await storeOf(host, dependency));
+      expect(pids.map((id) => sessions.find(({ pid }) => pid === id)?.cut)).toEqual([true, false]);
+    },
+  );
 });
