@@ -15,7 +15,10 @@ steps:
   errors: { probe: app.errors, optional: true }
   kills:
     probe: app.search
-    with: { pattern: "WORKER TIMEOUT|HARAKIRI ON WORKER|execution timed out|Maximum execution time of" }
+    with:
+      pattern: >-
+        {{ server.program == 'Unicorn' ? 'timeout .*, killing'
+          : 'WORKER TIMEOUT|HARAKIRI ON WORKER|execution timed out|Maximum execution time of' }}
     optional: true
   slowLog:
     probe: app.search
@@ -38,6 +41,8 @@ let:
   afterChange: "answered.changes && changes.release != '' ? '. Just before the failures: ' + changes.release : ''"
   thrown: answered.errors && errors.count > 0 && errors.lastAgo <= failure.firstAgo + 5
   killed: answered.kills && kills.count > 0 && kills.lastAgo <= failure.firstAgo + 5
+  # Unicorn logs a kill again for as long as the worker takes to die.
+  killCount: "server.program == 'Unicorn' ? min(kills.count, max(failure.count, 1)) : kills.count"
   reproduced: "answered.held && (held.finished ? held.status >= 500 : failure.kind == 'reset' && held.error == 'reset')"
   workersNew: server.workerAgeSeconds <= failure.firstAgo + 1 && server.workerAgeSeconds < server.ageSeconds - 1
   # gunicorn takes any OSError from a handler for its own socket's, and hangs up in place of answering 500.
@@ -79,7 +84,7 @@ findings:
     title: >-
       {{ server.program }} kills the worker that serves {{ failure.path }}{{ server.timeout.value > 0
         ? ' after ' + span(server.timeout.value) + ' (' + server.timeout.name + ', ' + server.timeout.place + ')' : '' }}:
-      {{ plural(kills.count, 'time') }} so far
+      {{ plural(killCount, 'time') }} so far
     confidence: confirmed
     evidence: [kills, slowLog, server, held]
     fixes:

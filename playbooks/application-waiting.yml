@@ -33,7 +33,8 @@ steps:
   kills:
     probe: app.search
     when: noLead && !hung && server.timeout.value > 0
-    with: { pattern: "WORKER TIMEOUT|HARAKIRI ON WORKER|execution timed out" }
+    with:
+      pattern: "{{ server.program == 'Unicorn' ? 'timeout .*, killing' : 'WORKER TIMEOUT|HARAKIRI ON WORKER|execution timed out' }}"
     optional: true
 let:
   otherPath: "call.path == '/' ? '/favicon.ico' : '/'"
@@ -60,6 +61,8 @@ let:
   hung: frozen || silent && (loopBlocked || deadlocked || idleButDeaf || pool.size == 0 && !backedUp && !threadsFull)
   exhausted: "!hung && (full && stillFull && queueing || backedUp || starved && threadsFull)"
   cutShort: answered.kills && kills.count > 0 && finish.seconds >= server.timeout.value * 0.9 && finish.error in ['reset', 'other']
+  # Unicorn logs a kill again for as long as the worker takes to die.
+  killCount: "server.program == 'Unicorn' ? min(kills.count, max(failure.count, 1)) : kills.count"
   overdue: limit > 0 && poolLater.oldestAbandoned >= max(limit * 5, 8)
   brief: limit >= 8 || overdue
   worthWatching: noLead && held.pending && !hung && !exhausted && !first.blind && !second.blind
@@ -152,7 +155,7 @@ findings:
     label: worker timeout
     title: >-
       {{ server.program }} kills the worker that serves {{ call.path }} after {{ span(server.timeout.value) }}
-      ({{ server.timeout.name }}, {{ server.timeout.place }}): {{ plural(kills.count, 'time') }} so far
+      ({{ server.timeout.name }}, {{ server.timeout.place }}): {{ plural(killCount, 'time') }} so far
     confidence: confirmed
     evidence: [kills, finish, server]
     fixes:

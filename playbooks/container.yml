@@ -24,6 +24,11 @@ let:
   running: direct && !ended && !stopped && at.boundKnown
   deaf: running && !at.listening && !at.loopbackOnly
   elsewhere: at.bound.filter(b, !(ip(b) in ['127.0.0.1', '::1']))
+  # Names do not resolve on a runtime's default network, and an address that is dialled belongs to the network it is on.
+  byName: at.via == 'name'
+  nameless: "['bridge', 'podman', 'none']"
+  callerNetworks: at.caller.networks.filter(n, byName && !(n in nameless))
+  ownNetworks: "c.networks.filter(n, byName ? !(n in nameless) : n != 'none')"
   subject: "'Container ' + c.name"
   lastWords: "c.error != '' ? ': ' + clip(c.error, 200) : answered.log && log.lastWords != '' ? '. Its last words: ' + log.lastWords : ''"
 follow:
@@ -79,11 +84,14 @@ findings:
     confidence: confirmed
     evidence: [at]
     fixes:
-      - when: size(c.networks) > 0
-        title: Join {{ from }} to {{ c.networks[0] }}, here and where the container is defined
-        command: "{{ c.runtime + ' network connect ' + shell(c.networks[0]) + ' ' + shell(from) }}"
-      - when: size(c.networks) == 0
-        title: Join {{ c.name }} to a network that {{ from }} is on
+      - when: size(callerNetworks) > 0
+        title: Join {{ c.name }} to {{ callerNetworks[0] }}, here and where it is defined. Then reload {{ from }} if it keeps an old address
+        command: "{{ c.runtime + ' network connect ' + shell(callerNetworks[0]) + ' ' + shell(c.name) }}"
+      - when: size(callerNetworks) == 0 && size(ownNetworks) > 0
+        title: Join {{ from }} to {{ ownNetworks[0] }}, here and where the container is defined
+        command: "{{ c.runtime + ' network connect ' + shell(ownNetworks[0]) + ' ' + shell(from) }}"
+      - when: size(callerNetworks) == 0 && size(ownNetworks) == 0
+        title: Join {{ c.name }} and {{ from }} to one network
 
   - cause: container.network
     about: The program in the container listens on its own loopback only, or on another port than connections are sent to

@@ -16,6 +16,8 @@ export interface RunOptions {
   signal?: AbortSignal;
   /** For a change: do not wait for the host to be free of others. */
   alongside?: boolean;
+  /** It can wait on a resolver, so no other command may be put behind it. */
+  mayHang?: boolean;
 }
 
 /**

@@ -43,7 +43,7 @@ export async function describeState(host: Host, { config, address }: VirtualHost
     readLoaded(host, oldest?.pid ?? 0, [pidFile, ...config.files.keys()]),
     instance.trusted
       ? host
-          .run({ test: sh`priv ${command} -t`, user: sh`priv id -u` }, { seconds: TEST_SECONDS })
+          .run({ test: sh`priv ${command} -t`, user: sh`priv id -u` }, { seconds: TEST_SECONDS, mayHang: true })
           .catch(orElse(undefined))
       : undefined,
     readErrorLog(host, config, errorDestination(config, root)).catch(orElse(undefined)),

@@ -69,7 +69,7 @@ export class Inside extends Host implements Streaming {
     parts: Record<Name, Script>,
     options: RunOptions = {},
   ): Promise<Record<Name, Output>> {
-    const batch = this.open ?? this.startBatch();
+    const batch = options.mayHang ? this.batchAfter(Promise.resolve()) : (this.open ?? this.startBatch());
     const first = batch.parts.push(...Object.values<Script>(parts)) - Object.keys(parts).length;
     batch.seconds = Math.max(batch.seconds, options.seconds ?? DEFAULT_SECONDS);
     batch.maxBytes += options.maxBytes ?? DEFAULT_BYTES;
@@ -81,15 +81,16 @@ export class Inside extends Host implements Streaming {
   }
 
   private startBatch(): Batch {
-    const batch: Batch = {
-      ...{ parts: [], seconds: 0, maxBytes: 0 },
-      outputs: Promise.all([sleep(GATHER_MILLISECONDS), within(QUEUE_SECONDS, this.last)]).then(() => {
-        this.open = undefined;
-        return this.exec(batch);
-      }),
-    };
-    this.last = batch.outputs.catch(() => {});
-    this.open = batch;
+    const gathered = Promise.all([sleep(GATHER_MILLISECONDS), within(QUEUE_SECONDS, this.last)]).then(() => {
+      this.open = undefined;
+    });
+    this.open = this.batchAfter(gathered);
+    this.last = this.open.outputs.catch(() => {});
+    return this.open;
+  }
+
+  private batchAfter(gathered: Promise<void>): Batch {
+    const batch: Batch = { parts: [], seconds: 0, maxBytes: 0, outputs: gathered.then(() => this.exec(batch)) };
     return batch;
   }
 

@@ -36,7 +36,7 @@ async function testConfig(host: Host, config: HaproxyConfig): Promise<Partial<Pr
   const run = isSystems ? sh`priv` : [];
   const { test, user } = await host.run(
     { test: sh`${run} ${testCommand(config)} 2>&1`, user: sh`${run} id -u` },
-    { seconds: TEST_SECONDS },
+    { seconds: TEST_SECONDS, mayHang: true },
   );
   const failed = test.code === 0 ? undefined : complaintIn(test.stdout, user.stdout.trim() === '0');
   return {

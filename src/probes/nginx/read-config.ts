@@ -46,7 +46,7 @@ async function readConfig(host: Host, instance: Instance): Promise<NginxConfig> 
   const trusted =
     owner === 'root' || owner === host.config.user || /^(nginx$|\/usr\/[\w/-]+\/nginx$)/.test(instance.binary);
   const test = trusted
-    ? host.run({ dump: sh`${run} ${command}` }, { maxBytes: MAX_CONFIG_BYTES }).then(
+    ? host.run({ dump: sh`${run} ${command}` }, { maxBytes: MAX_CONFIG_BYTES, mayHang: true }).then(
         ({ dump }) => dump,
         () => undefined,
       )

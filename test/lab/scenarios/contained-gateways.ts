@@ -3,7 +3,7 @@ import { envoy } from '../blocks/envoy.js';
 import { gunicorn } from '../blocks/gunicorn.js';
 import { kong } from '../blocks/kong.js';
 import { inContainer } from '../blocks/launch.js';
-import { podman } from '../blocks/podman.js';
+import { podman } from '../blocks/runtimes.js';
 import { traefik } from '../blocks/traefik.js';
 import type { Lab } from '../lab.js';
 import type { Scenario } from '../scenario.js';

@@ -1,40 +1,17 @@
 import { confine } from '../blocks/confine.js';
-import { nginx } from '../blocks/nginx.js';
-import { podman } from '../blocks/podman.js';
+import { containedNginx, published, untilBooted } from '../blocks/contained.js';
 import { postgres } from '../blocks/postgres.js';
-import type { Host } from '../host.js';
-import type { Lab } from '../lab.js';
+import { docker, podman } from '../blocks/runtimes.js';
 import type { Scenario } from '../scenario.js';
 
-/** The host's nginx, before a port that a container may publish. */
-async function published(lab: Lab) {
-  const web = await lab.host('web');
-  const port = lab.draw.port();
-  const [runtime] = await Promise.all([podman(lab, web), nginx(lab, web, { upstreams: [`127.0.0.1:${port}`] })]);
-  return { web, runtime, port, name: lab.draw.word(), publish: `-p 127.0.0.1:${port}:${lab.names.appPort}` };
-}
-
-/** nginx in a container that publishes port 80, with its site mounted from the host and its logs on its output. */
-async function containedNginx(lab: Lab, web: Host, runtime: Awaited<ReturnType<typeof podman>>, upstream: string) {
-  const name = lab.draw.word();
-  const site = `server {\n  listen 8080;\n  server_name ${lab.names.domain};\n  proxy_read_timeout 1s;\n  location / {\n    proxy_pass http://${upstream};\n  }\n}\n`;
-  await web.write(`/srv/${name}/site.conf`, site);
-  await runtime.run(name, `-p 80:8080 -v /srv/${name}:/etc/nginx/conf.d:ro`, `nginx -g 'daemon off;'`);
-  await lab.enterAt(web);
-  return { name, file: `/srv/${name}/site.conf` };
-}
-
-const untilBooted = (lab: Lab, host: Host, name: string) =>
-  lab.until(async () => (await host.sh(`podman logs ${name} 2>&1`)).includes('Booting worker'), `${name} to start`);
-
-export const scenarios: Scenario[] = [
+const faults = (start: typeof podman): Scenario[] => [
   {
     name: 'the container behind a published port has exited',
     async arrange(lab) {
-      const { web, runtime, name, publish } = await published(lab);
+      const { web, runtime, name, publish } = await published(lab, start);
       const setting = `${lab.draw.word().toUpperCase()}_URL`;
       await runtime.run(name, publish, `python3 -c 'import os; os.environ["${setting}"]'`);
-      await web.sh(`podman wait ${name}`);
+      await web.sh(`${runtime.cli} wait ${name}`);
       await lab.untilStatus('/', 502, { times: 3 });
       return {
         words: `502 ${lab.names.domain}`,
@@ -47,9 +24,9 @@ export const scenarios: Scenario[] = [
   {
     name: 'the port is not published',
     async arrange(lab) {
-      const { web, runtime, name, port } = await published(lab);
+      const { web, runtime, name, port } = await published(lab, start);
       await runtime.app(name, '', { bind: `0.0.0.0:${port}`, workers: 1 });
-      await untilBooted(lab, web, name);
+      await untilBooted(lab, web, runtime, name);
       await lab.expectStatus('/', 502, { times: 3 });
       return {
         words: `502 ${lab.names.domain}`,
@@ -62,7 +39,7 @@ export const scenarios: Scenario[] = [
   {
     name: 'a slow query, with the application and PostgreSQL in containers',
     async arrange(lab) {
-      const { web, runtime, name, publish } = await published(lab);
+      const { web, runtime, name, publish } = await published(lab, start);
       const database = await postgres(lab, web);
       await database.slowScan(3);
       const binary = await web.sh('ls /usr/lib/postgresql/*/bin/postgres');
@@ -93,12 +70,12 @@ export const scenarios: Scenario[] = [
     name: 'nginx in a container dials localhost',
     async arrange(lab) {
       const web = await lab.host('web');
-      const runtime = await podman(lab, web);
+      const runtime = await start(lab, web);
       const { appPort, domain } = lab.names;
       const app = lab.draw.word();
       await runtime.app(app, `-p 127.0.0.1:${appPort}:${appPort}`, { workers: 1 });
       const { name } = await containedNginx(lab, web, runtime, `127.0.0.1:${appPort}`);
-      await untilBooted(lab, web, app);
+      await untilBooted(lab, web, runtime, app);
       await lab.untilStatus('/', 502, { times: 3 });
       return {
         words: `502 ${domain}`,
@@ -112,7 +89,7 @@ export const scenarios: Scenario[] = [
     name: 'nginx in a container has too short a timeout',
     async arrange(lab) {
       const web = await lab.host('web');
-      const runtime = await podman(lab, web);
+      const runtime = await start(lab, web);
       const { appPort, domain, routes } = lab.names;
       const ip = await runtime.app(lab.draw.word(), '', { workers: 4 });
       const { name, file } = await containedNginx(lab, web, runtime, `${ip}:${appPort}`);
@@ -122,7 +99,7 @@ export const scenarios: Scenario[] = [
         words: `504 ${domain}`,
         cause: 'proxy.timeout-too-short',
         host: web,
-        mentions: [file, `podman exec ${name} nginx`],
+        mentions: [file, `${runtime.cli} exec ${name} nginx`],
         fixed: () => lab.untilStatus(routes.slow, 200),
       };
     },
@@ -131,7 +108,7 @@ export const scenarios: Scenario[] = [
     name: 'healthy, with nginx and the application in containers',
     async arrange(lab) {
       const web = await lab.host('web');
-      const runtime = await podman(lab, web);
+      const runtime = await start(lab, web);
       const ip = await runtime.app(lab.draw.word(), '', { workers: 1 });
       await lab.until(
         () => web.attempt(`curl -sf ${ip}:${lab.names.appPort}`).then(({ code }) => code === 0),
@@ -145,13 +122,13 @@ export const scenarios: Scenario[] = [
   {
     name: 'a container runs out of CPU quota',
     async arrange(lab) {
-      const { web, runtime, name, publish } = await published(lab);
+      const { web, runtime, name, publish } = await published(lab, start);
       const route = lab.draw.route();
       await runtime.app(name, publish, {
         routes: { [route]: 'end = time.process_time() + 0.4\nwhile time.process_time() < end: pass' },
       });
       await lab.untilStatus('/', 200, { times: 4 });
-      const pid = Number(await web.sh(`podman inspect -f '{{.State.Pid}}' ${name}`));
+      const pid = Number(await web.sh(`${runtime.cli} inspect -f '{{.State.Pid}}' ${name}`));
       await confine(lab, web, pid, 'cpu', { v1: { 'cpu.cfs_quota_us': '5000' }, v2: { 'cpu.max': '5000 100000' } });
       await lab.expectStatus(route, 504);
       return {
@@ -163,3 +140,6 @@ export const scenarios: Scenario[] = [
     },
   },
 ];
+
+export const onPodman = faults(podman);
+export const onDocker = faults(docker).map((scenario) => ({ ...scenario, name: `Docker: ${scenario.name}` }));

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { nginx } from '../blocks/nginx.js';
-import { podman } from '../blocks/podman.js';
+import { podman } from '../blocks/runtimes.js';
 import { type StackOptions, stack, type WebStack, webStack } from '../blocks/stack.js';
 import type { Lab } from '../lab.js';
 import type { Expectation, Scenario } from '../scenario.js';

@@ -75,6 +75,26 @@ const faults: Scenario[] = [
     },
   },
   {
+    name: 'row lock of a prepared XA transaction, which has no session',
+    async arrange(lab) {
+      const { routes, rowTable } = lab.names;
+      const { host, sql } = await stack(lab);
+      await sql(`XA START 'a'; UPDATE ${rowTable} SET balance = 0 WHERE id = 1; XA END 'a'; XA PREPARE 'a'`);
+      await lab.expectStatus(routes.update, 504, { times: 2 });
+      return expecting(lab, 504, 'db.lock-wait', { host, mentions: ['XA RECOVER'] });
+    },
+  },
+  {
+    name: 'commits wait for a semi-synchronous replica',
+    async arrange(lab) {
+      const { host, sql } = await stack(lab);
+      await sql(`INSTALL PLUGIN rpl_semi_sync_source SONAME 'semisync_source.so';
+        SET GLOBAL rpl_semi_sync_source_timeout = 999999, GLOBAL rpl_semi_sync_source_enabled = ON`);
+      await lab.expectStatus(lab.names.routes.update, 504, { times: 2 });
+      return expecting(lab, 504, 'db.replica-lag', { host, mentions: ['rpl_semi_sync_source_enabled'] });
+    },
+  },
+  {
     name: 'every connection taken',
     async arrange(lab) {
       const { host, session } = await stack(lab, { settings: { max_connections: 10 }, patient: true });

@@ -120,7 +120,23 @@ it.each([
 
 it("counts Unicorn's workers", async () => {
   const running = ['master', 'worker[0]', 'worker[1]'].map((role) => ({ command: [`unicorn ${role} -c /etc/u.rb`] }));
-  expect((await profileOf({}, running))?.capacity).toMatchObject({ value: 2, place: '/etc/u.rb' });
+  expect((await profileOf({ '/etc/u.rb': 'worker_processes ENV.fetch("N").to_i' }, running))?.capacity).toMatchObject({
+    value: 2,
+    place: '/etc/u.rb:1',
+  });
+});
+
+it.each([
+  ['timeout 15 # seconds', 15],
+  ['timeout(20)\n# timeout 5', 20],
+  ['timeout = 5\nlisten 80', 60],
+  ['timeout ENV["T"].to_i', undefined],
+  ['timeout 5 if production', undefined],
+  ['if production\n  timeout 5\nend', undefined],
+  ['load "shared.rb"', undefined],
+])("reads Unicorn's timeout from %j", async (text, seconds) => {
+  const profile = await profileOf({ '/srv/shop/u.rb': text }, [{ command: ['unicorn master -c u.rb'] }]);
+  expect(profile?.timeout?.value).toBe(seconds);
 });
 
 describe('Spring Boot', () => {
