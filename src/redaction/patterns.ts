@@ -123,7 +123,10 @@ export const RULES: Rule[] = [
     new RegExp(`(\\b(?:requirepass|masterauth|identified by)[ \\t]+|\\bpassword[ \\t]+(?='))(${VALUE})`, 'gi'),
     keepName,
   ],
-  [/(\b(?:mysql|mariadb)\w{0,8} (?:[^\n]{0,200}? )?-p|\bredis-cli (?:[^\n]{0,200}? )?-a )\S+/g, `$1${MASK}`],
+  [
+    /(\b(?:mysql|mariadb)\w{0,8} (?:[^\n]{0,200}? )?-p|\b(?:redis|valkey|keydb)-cli (?:[^\n]{0,200}? )?-a )\S+/g,
+    `$1${MASK}`,
+  ],
   [/(hooks\.slack\.com\/\w{1,20}\/)[\w/]+/g, `$1${MASK}`],
   [/(?<![\w-])eyJ[\w-]{5,}\.[\w-]{5,}\.[\w-]*/g, MASK],
   [

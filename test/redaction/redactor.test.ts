@@ -89,6 +89,7 @@ const carriers = [
   "ALTER ROLE app PASSWORD '%s'",
   'mysql -u app -p%s shop',
   'redis-cli -h cache -a %s ping',
+  'valkey-cli -a %s ping',
   'token xoxb-%s',
   'eyJhbGciOiJIUzI1NiJ9.eyJzdWIiOiIxIn0.%s',
   'https://hooks.slack.com/services/T0/B0/%s',

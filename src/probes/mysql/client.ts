@@ -15,7 +15,7 @@ SET SESSION TRANSACTION READ ONLY;`;
 
 /**
  * Without TLS, MySQL's client sends a caching_sha2_password only if it may ask the server for the key to encrypt it
- * with. MariaDB's client asks anyway, and only warns of the option.
+ * with. MariaDB's client only warns of the option.
  */
 export const SERVER_KEY = '--loose-get-server-public-key';
 

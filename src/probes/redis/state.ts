@@ -3,7 +3,7 @@ import { sh } from '../../remote/script.js';
 import { formatDuration } from '../../text/duration.js';
 import { coincides } from '../app/coincidence.js';
 import { type Dependency, dependencyFact } from '../app/dependency.js';
-import { storeOf } from '../database/store.js';
+import { type Store, storeOf } from '../database/store.js';
 import { type Failure, failureFact } from '../http/facts.js';
 import { splitAddress } from '../net/address.js';
 import { defineProbe } from '../probe.js';
@@ -80,7 +80,7 @@ export const state = defineProbe({
           (one) => `SLOWLOG: ${one.count} × ${one.command} from ${one.client}, up to ${formatDuration(one.seconds)}`,
         ),
     ];
-    const cli = cliFor(store.address);
+    const cli = cliFor(store);
     return { fact: { ...fact, cli }, evidence: [host.evidence(`${cli} INFO`, lines)] };
   },
 });
@@ -155,7 +155,9 @@ function slowCommands(entries: Reply[], now: number, { failure, window }: Moment
   return [...groups.values()].sort((a, b) => b.total - a.total);
 }
 
-function cliFor(address: string): string {
+/** A host with Valkey or KeyDB may have only that one's client. */
+function cliFor({ address, process }: Store): string {
   const { ip, port, socket } = splitAddress(address);
-  return String(socket ? sh`redis-cli -s ${socket}` : sh`redis-cli -h ${ip} -p ${port}`);
+  const cli = `${/^(valkey|keydb)-/.exec(process?.name ?? '')?.[1] ?? 'redis'}-cli`;
+  return String(socket ? sh`${cli} -s ${socket}` : sh`${cli} -h ${ip} -p ${port}`);
 }

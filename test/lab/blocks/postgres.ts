@@ -56,7 +56,7 @@ export async function postgres(lab: Lab, host: Host, options: PostgresOptions = 
   const dataDir = `/var/lib/postgresql/${version}/main`;
   const asOwner = `setpriv --reuid postgres --regid postgres --init-groups env HOME=/var/lib/postgresql ${bin}`;
   const psql = (name: string, input: string, on = host) =>
-    on.sh(`${asOwner}/psql -XqAt -v ON_ERROR_STOP=1 -U postgres -p ${port} ${name}`, { input });
+    on.sh(`${asOwner}/psql -XqAt -v ON_ERROR_STOP=1 -U postgres -h /var/run/postgresql -p ${port} ${name}`, { input });
   const addRows = (count: number) =>
     `INSERT INTO ${table} (${timeColumn}, detail)
      SELECT now() - n * interval '1 minute', 'event' FROM generate_series(1, ${count}) n;`;
@@ -75,7 +75,7 @@ export async function postgres(lab: Lab, host: Host, options: PostgresOptions = 
       const files = `/tmp/session-${lab.draw.hex(6)}`;
       await from.write(`${files}.sql`, `SELECT pg_backend_pid();\n${statements};\n`);
       await from.daemon(
-        `${bin}/psql -XqAt -h ${host.address} -p ${port} -U ${dbUser} ${database} < <(tail -n +1 -f ${files}.sql)`,
+        `/usr/lib/postgresql/*/bin/psql -XqAt -h ${host.address} -p ${port} -U ${dbUser} ${database} < <(tail -n +1 -f ${files}.sql)`,
         {
           env: { PGPASSWORD: password, PGAPPNAME: application },
           log: `${files}.out`,
