@@ -18,6 +18,8 @@ export interface RunOptions {
   alongside?: boolean;
   /** It can wait on a resolver, so no other command may be put behind it. */
   mayHang?: boolean;
+  /** The only part as a program and its arguments, for a container in which no shell can be run. */
+  bare?: string[];
 }
 
 /**

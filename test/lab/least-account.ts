@@ -6,10 +6,19 @@ import type { Expectation } from './scenario.js';
 
 export const LEAST_ACCOUNT = 'whydown';
 
-export function wantsLeastAccount(): boolean {
+function wantsLeastAccount(): boolean {
   const account = process.env.LAB_ACCOUNT || 'sudo';
   assert.match(account, /^(sudo|least)$/, 'LAB_ACCOUNT is "sudo" or "least"');
   return account === 'least';
+}
+
+const switched = new WeakSet<Lab>();
+
+/** Sets the account up once, if this run is to use it. A scenario whose fault would hinder that calls this first. */
+export async function useAccountOfRun(lab: Lab, credentials?: Expectation['credentials']): Promise<void> {
+  if (!wantsLeastAccount() || switched.has(lab)) return;
+  switched.add(lab);
+  await useLeastAccount(lab, credentials);
 }
 
 /**

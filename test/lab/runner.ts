@@ -5,7 +5,7 @@ import { type Fix, type Report, reportSchema } from '../../src/report/report.js'
 import { reloadNginx } from './blocks/nginx.js';
 import type { Host } from './host.js';
 import { Lab } from './lab.js';
-import { useLeastAccount, wantsLeastAccount } from './least-account.js';
+import { useAccountOfRun } from './least-account.js';
 import { friendlySeed } from './names.js';
 import { quote, type Ran } from './process.js';
 import type { Expectation, Scenario } from './scenario.js';
@@ -18,11 +18,10 @@ export async function withScenario<T>(
   seed: string,
   use: (lab: Lab, expected: Expectation) => Promise<T>,
 ): Promise<T> {
-  const least = wantsLeastAccount();
   const lab = await Lab.start(seed === friendlySeed ? seed : `${seed} ${scenario.name}`);
   try {
     const expected = await scenario.arrange(lab);
-    if (least) await useLeastAccount(lab, expected.credentials);
+    await useAccountOfRun(lab, expected.credentials);
     return await use(lab, expected);
   } finally {
     await lab.stop();

@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import { CannotCheck } from '../../remote/cannot-check.js';
 import { type Script, sh } from '../../remote/script.js';
-import type { Output } from '../../remote/shell.js';
+import type { Output, RunOptions } from '../../remote/shell.js';
 import type { Evidence } from '../../report/report.js';
 import { filesBelow } from '../host/find.js';
 import { identity } from '../host/identity.js';
@@ -15,16 +15,18 @@ import { ipsOf, isCalled, shareNetwork } from './addresses.js';
 import { Inside, NoWayIn, OUT_OF_REACH, type Shut } from './inside.js';
 import { hostPath } from './inspect.js';
 import { processesIn } from './lineage.js';
-import { type Container, containers } from './runtime.js';
+import { type Container, containers, invoke } from './runtime.js';
 import { socketsIn } from './watched.js';
 
 const NOT_FOUND: Output = { stdout: '', stderr: '', code: 127 };
 
 /**
- * A container in which nothing can be run, as far as its host shows it: its processes and sockets, its output, the
- * files that are mounted into it and the ports that the host can reach. It has no programs, so an admin API is dialled.
+ * A container in which no shell can be run, as far as its host shows it: its processes and sockets, its output, the
+ * files that are mounted into it and the ports that the host can reach. It has no curl, so an admin API is dialled.
  */
 export class Around extends Inside {
+  private readonly programs = new Set<string | undefined>();
+
   constructor(
     outer: Host,
     container: Container,
@@ -46,12 +48,21 @@ export class Around extends Inside {
     });
   }
 
-  override async run<Name extends string>(parts: Record<Name, Script>): Promise<Record<Name, Output>> {
-    return Object.fromEntries(Object.keys(parts).map((name) => [name, NOT_FOUND])) as Record<Name, Output>;
+  override async run<Name extends string>(
+    parts: Record<Name, Script>,
+    options: RunOptions = {},
+  ): Promise<Record<Name, Output>> {
+    const { bare } = options;
+    if (bare) this.programs.add(bare[0]);
+    const { output } = bare
+      ? await this.outer.run({ output: sh`${invoke(this.container)} exec ${this.container.id} ${bare}` }, options)
+      : { output: NOT_FOUND };
+    return Object.fromEntries(Object.keys(parts).map((name) => [name, output])) as Record<Name, Output>;
   }
 
   override evidence(command: string | Script, excerpt: string | readonly string[]): Evidence {
-    return this.outer.evidence(command, excerpt);
+    const ranInside = this.programs.has(String(command).split(' ')[0]);
+    return ranInside ? super.evidence(command, excerpt) : this.outer.evidence(command, excerpt);
   }
 
   protected override noWayIn(): NoWayIn {

@@ -35,7 +35,7 @@ export const OUT_OF_REACH = 'the host cannot reach that address in it';
 /** An address in the container cannot be reached. */
 export class NoWayIn extends CannotCheck {}
 
-/** Nothing can be run in the container. */
+/** No shell can be run in the container. */
 export class Shut extends CannotCheck {}
 
 // There is no sudo in a container: its own user's rights are all there is.

@@ -22,8 +22,8 @@ import { listenersIn } from './watched.js';
 
 const MAX_PROXIES = 3;
 const WEB_PORTS = [443, 80];
-// Their files, admin API and log say all that whydown asks.
-const NEED_NO_SHELL = ['Envoy', 'Kong', 'Traefik'];
+// Their files, admin API and log say all that whydown asks. nginx prints its own config.
+const NEED_NO_SHELL = ['Envoy', 'Kong', 'Traefik', 'nginx'];
 
 /** A proxy in a container, read from inside by `find` and then put in the host's terms. Or a stopped container that had the port. */
 export async function containerSite(

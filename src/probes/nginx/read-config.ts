@@ -45,35 +45,52 @@ async function readConfig(host: Host, instance: Instance): Promise<NginxConfig> 
   // Without sudo, `runas` falls back to the login, which must not run a stranger's program either.
   const trusted =
     owner === 'root' || owner === host.config.user || /^(nginx$|\/usr\/[\w/-]+\/nginx$)/.test(instance.binary);
+  const bare = instance.options.c || instance.options.p ? undefined : ['nginx', '-T'];
   const test = trusted
-    ? host.run({ dump: sh`${run} ${command}` }, { maxBytes: MAX_CONFIG_BYTES, mayHang: true }).then(
+    ? host.run({ dump: sh`${run} ${command}` }, { maxBytes: MAX_CONFIG_BYTES, mayHang: true, bare }).then(
         ({ dump }) => dump,
         () => undefined,
       )
     : Promise.resolve(undefined);
   const [early, version] = await Promise.all([
     within(DUMP_PATIENCE_SECONDS, test),
-    host.run({ version: sh`${trusted ? instance.binary : 'nginx'} -V 2>&1` }).catch(orElse(undefined)),
+    host
+      .run({ version: sh`${trusted ? instance.binary : 'nginx'} -V` }, { bare: ['nginx', '-V'] })
+      .catch(orElse(undefined)),
   ]);
   const dump = early ?? (await within(0, test));
-  const options = (version?.version.stdout ?? '').matchAll(/ --([\w-]+)=(\S+)/g);
+  const options = (version?.version.stderr ?? '').matchAll(/ --([\w-]+)=(\S+)/g);
   const built = new Map([...options].map(([, name = '', value = '']) => [name, value]));
   const prefix = instance.options.p ?? built.get('prefix') ?? '/usr/local/nginx';
   const common = { instance, prefix, built, test };
 
-  const dumped = splitDump(dump?.code === 0 ? dump.stdout : '');
-  const [first] = dumped.keys();
-  const tree = first === undefined ? undefined : assemble(first, dumped);
-  // A file that quotes the dump's own headings splits wrongly, which shows as pieces that nothing includes.
-  if (tree && !tree.broken && tree.used.size === dump?.stdout.match(/^# configuration file .+:$/gm)?.length) {
-    return { ...common, root: tree.root, files: dumped, command: String(command), unreadable: [] };
-  }
+  const whole = fromDump(dump);
+  if (whole) return { ...common, ...whole, command: String(command) };
+
+  const [first] = splitDump(dump?.code === 0 ? dump.stdout : '').keys();
   const usual = built.size > 0 ? 'conf/nginx.conf' : '/etc/nginx/nginx.conf';
   const main = first ?? posix.resolve(prefix, instance.options.c ?? built.get('conf-path') ?? usual);
-  return { ...common, ...(await readFiles(host, main)), command: String(sh`cat ${main}`) };
+  try {
+    return { ...common, ...(await readFiles(host, main)), command: String(sh`cat ${main}`) };
+  } catch (error) {
+    const late = fromDump(await test);
+    if (!late) throw error;
+    return { ...common, ...late, command: String(command) };
+  }
 }
 
-async function readFiles(host: Host, main: string): Promise<Pick<NginxConfig, 'root' | 'files' | 'unreadable'>> {
+type Files = Pick<NginxConfig, 'root' | 'files' | 'unreadable'>;
+
+function fromDump(dump: Output | undefined): Files | undefined {
+  const files = splitDump(dump?.code === 0 ? dump.stdout : '');
+  const [first] = files.keys();
+  const tree = first === undefined ? undefined : assemble(first, files);
+  // A file that quotes the dump's own headings splits wrongly, which shows as pieces that nothing includes.
+  const whole = tree && !tree.broken && tree.used.size === dump?.stdout.match(/^# configuration file .+:$/gm)?.length;
+  return whole ? { root: tree.root, files, unreadable: [] } : undefined;
+}
+
+async function readFiles(host: Host, main: string): Promise<Files> {
   const { tree, files, unreadable } = await readIncluded(host, main, (known) => assemble(main, known));
   if (!files.has(main)) throw unreadableConfig(host, main);
   return { root: tree.root, files, unreadable };

@@ -24,7 +24,9 @@ export async function confine(lab: Lab, host: Host, pid: number, controller: str
   lab.onStop(() => lab.until(() => rmdirSync(folder) === undefined, `${folder} to empty`));
   for (const [file, value] of Object.entries(unified ? limits.v2 : limits.v1))
     writeFileSync(`${folder}/${file}`, value);
-  await host.sh(`for pid in ${pid} $(pgrep -P ${pid}); do echo $pid >${folder}/cgroup.procs; done`);
+  await host.sh(
+    `echo ${pid} >${folder}/cgroup.procs; for pid in $(pgrep -P ${pid}); do echo $pid >${folder}/cgroup.procs; done`,
+  );
   return folder;
 }
 

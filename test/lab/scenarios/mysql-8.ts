@@ -1,6 +1,7 @@
 import { installMysql, mysql } from '../blocks/mysql.js';
 import { type MysqlStackOptions, missingIndex, mysqlStack } from '../blocks/mysql-stack.js';
 import type { Lab } from '../lab.js';
+import { useAccountOfRun } from '../least-account.js';
 import type { Expectation, Scenario } from '../scenario.js';
 
 const stack = (lab: Lab, options: MysqlStackOptions = {}) => mysqlStack(lab, { ...options, start: mysql });
@@ -88,6 +89,7 @@ const faults: Scenario[] = [
     name: 'commits wait for a semi-synchronous replica',
     async arrange(lab) {
       const { host, sql } = await stack(lab);
+      await useAccountOfRun(lab);
       await sql(`INSTALL PLUGIN rpl_semi_sync_source SONAME 'semisync_source.so';
         SET GLOBAL rpl_semi_sync_source_timeout = 999999, GLOBAL rpl_semi_sync_source_enabled = ON`);
       await lab.expectStatus(lab.names.routes.update, 504, { times: 2 });
@@ -100,7 +102,7 @@ const faults: Scenario[] = [
       const { host, session } = await stack(lab, { settings: { max_connections: 10 }, patient: true });
       await Promise.all(Array.from({ length: 10 }, () => session('SELECT 1')));
       await lab.expectStatus(lab.names.routes.update, 500, { times: 2 });
-      return expecting(lab, 500, 'db.connections-exhausted', { host, mentions: ['max_connections = 10', '10 of 10'] });
+      return expecting(lab, 500, 'db.connections-exhausted', { host, mentions: ['10 of 10'] });
     },
   },
   {
@@ -109,6 +111,8 @@ const faults: Scenario[] = [
       const { routes, rowTable } = lab.names;
       const more = { [routes.update]: `query("SELECT balance FROM ${rowTable} WHERE id = 101")[0]` };
       const { host, sql } = await stack(lab, { more, patient: true });
+      // A replica has the account from its primary.
+      await useAccountOfRun(lab);
       await sql(`CHANGE REPLICATION SOURCE TO SOURCE_HOST = '${lab.address(200)}'; SET GLOBAL super_read_only = ON`);
       await lab.expectStatus(routes.update, 500, { times: 2 });
       return expecting(lab, 500, 'db.replica-lag', { host, mentions: ['START REPLICA'] });

@@ -3,7 +3,7 @@ import { pgbouncer } from '../blocks/pgbouncer.js';
 import { type PostgresOptions, postgres } from '../blocks/postgres.js';
 import { stack, webStack } from '../blocks/stack.js';
 import type { Lab } from '../lab.js';
-import { useLeastAccount, wantsLeastAccount } from '../least-account.js';
+import { useAccountOfRun } from '../least-account.js';
 import type { Expectation, Scenario } from '../scenario.js';
 
 const patientWorkers = { workers: 6, args: '--timeout 300' };
@@ -41,7 +41,7 @@ async function readsFromReplica(lab: Lab) {
     gunicorn: { databaseUrl: replica.url, routes: { [routes.report]: body } },
   });
   // A standby gets its roles by replay, so the account must be older than the pause.
-  if (wantsLeastAccount()) await useLeastAccount(lab);
+  await useAccountOfRun(lab);
   return { primary, replica, standby, app };
 }
 
