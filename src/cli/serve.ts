@@ -4,9 +4,17 @@ import { type Bot, type BotParts, startBot } from './bot.js';
 import { Reloadable } from './reload.js';
 import { type CommonOptions, requireConfig } from './setup.js';
 
+const EXIT_MS = 1000;
+
 export async function serveCommand(options: CommonOptions, started: () => void): Promise<void> {
   const files = new Reloadable(() => requireConfig(options));
-  await serve({ ...files.parts, env: process.env, log: jsonLog(files.parts.redactor) }, files, started);
+  try {
+    await serve({ ...files.parts, env: process.env, log: jsonLog(files.parts.redactor) }, files, started);
+  } catch (error) {
+    // A library's timer or socket must not keep a bot that failed to start from ending, and so from being restarted.
+    setTimeout(() => process.exit(), EXIT_MS).unref();
+    throw error;
+  }
   files.close();
   process.exit(0);
 }

@@ -1,9 +1,11 @@
 import pLimit from 'p-limit';
 import pg from 'pg';
 import PgBoss from 'pg-boss';
+import { messageOf, UserError } from '../text/user-error.js';
 import { JOB_KINDS, type Job, type Queue } from './queue.js';
 import { PATIENCE_MS } from './store.js';
 
+const SCHEMA = 'whydown_jobs';
 const WORKERS = { intake: 1, incident: 8 };
 
 /**
@@ -13,16 +15,29 @@ const WORKERS = { intake: 1, incident: 8 };
 export async function postgresQueue(connectionString: string, onError: (error: unknown) => void): Promise<Queue> {
   const boss = new PgBoss({
     connectionString,
-    schema: 'whydown_jobs',
+    schema: SCHEMA,
     max: 4,
     schedule: false,
     archiveCompletedAfterSeconds: 300,
     deleteAfterHours: 1,
   }).on('error', onError);
-  await boss.start();
-  // "short": one waiting job for each key, however often it is pushed.
-  for (const name of JOB_KINDS) await boss.createQueue(name, { name, policy: 'short', retryLimit: 0 });
   const locks = new AdvisoryLocks(connectionString);
+  const close = async (): Promise<void> => {
+    await Promise.allSettled([boss.stop({ graceful: false }), locks.close()]);
+  };
+  try {
+    // Two replicas that create pg-boss's queues at once deadlock.
+    await locks.waitingFor('queue set-up', async () => {
+      await boss.start();
+      // "short": one waiting job for each key, however often it is pushed.
+      for (const name of JOB_KINDS) await boss.createQueue(name, { name, policy: 'short', retryLimit: 0 });
+    });
+  } catch (error) {
+    await close();
+    throw new UserError(
+      `The store's job queue cannot be set up (${messageOf(error)}). Check that the login in "storage" may create and use the schema ${SCHEMA}.`,
+    );
+  }
   const workers: Record<Job['kind'], string[]> = { intake: [], incident: [] };
 
   return {
@@ -44,9 +59,7 @@ export async function postgresQueue(connectionString: string, onError: (error: u
     async quiet() {
       for (const kind of JOB_KINDS) await boss.offWork(kind);
     },
-    async close() {
-      await Promise.allSettled([boss.stop({ graceful: false }), locks.close()]);
-    },
+    close,
   };
 }
 
@@ -57,12 +70,12 @@ class AdvisoryLocks {
   constructor(private readonly connectionString: string) {}
 
   async holding(name: string, work: () => Promise<void>): Promise<void> {
-    if (!(await this.call('pg_try_advisory_lock', name))) return;
-    try {
-      await work();
-    } finally {
-      await this.call('pg_advisory_unlock', name);
-    }
+    if (await this.call('pg_try_advisory_lock', name)) await this.unlockAfter(name, work);
+  }
+
+  async waitingFor(name: string, work: () => Promise<void>): Promise<void> {
+    await this.call('pg_advisory_lock', name);
+    await this.unlockAfter(name, work);
   }
 
   async close(): Promise<void> {
@@ -71,7 +84,18 @@ class AdvisoryLocks {
     await session?.then((client) => client.end()).catch(() => undefined);
   }
 
-  private call(routine: 'pg_try_advisory_lock' | 'pg_advisory_unlock', name: string): Promise<boolean> {
+  private async unlockAfter(name: string, work: () => Promise<void>): Promise<void> {
+    try {
+      await work();
+    } finally {
+      await this.call('pg_advisory_unlock', name);
+    }
+  }
+
+  private call(
+    routine: 'pg_try_advisory_lock' | 'pg_advisory_lock' | 'pg_advisory_unlock',
+    name: string,
+  ): Promise<boolean> {
     return this.inTurn(async () => {
       try {
         this.session ??= this.connect();
