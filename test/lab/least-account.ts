@@ -16,9 +16,7 @@ const switched = new WeakSet<Lab>();
 
 /** Sets the account up once, if this run is to use it. A scenario whose fault would hinder that calls this first. */
 export async function useAccountOfRun(lab: Lab, credentials?: Expectation['credentials']): Promise<void> {
-  if (!wantsLeastAccount() || switched.has(lab)) return;
-  switched.add(lab);
-  await useLeastAccount(lab, credentials);
+  if (wantsLeastAccount() && !switched.has(lab)) await useLeastAccount(lab, credentials);
 }
 
 /**
@@ -26,6 +24,7 @@ export async function useAccountOfRun(lab: Lab, credentials?: Expectation['crede
  * A host that is off, or whose scenario is about a login with no sudo, is left as it is.
  */
 export async function useLeastAccount(lab: Lab, credentials?: Expectation['credentials']): Promise<void> {
+  switched.add(lab);
   lab.config(credentials);
   const script = outputOf(await lab.whydown(['host-setup']), 'whydown host-setup');
   const setUp = async (host: Host): Promise<void> => {

@@ -11,6 +11,10 @@ import { errorIn, psqlAnywhere, READ_ONLY } from './psql.js';
 const since = (column: string): string => `coalesce(extract(epoch FROM clock_timestamp() - ${column}), 0)`;
 const rows = (tag: string, query: string): string => `SELECT '${tag} ' || to_jsonb(r)::text FROM (${query}) r;`;
 
+// primary_conninfo is hidden from most roles. A standby has a receive position once it has tried to stream.
+const MEANT_TO_STREAM = `coalesce((SELECT setting <> '' FROM pg_settings WHERE name = 'primary_conninfo'),
+  pg_last_wal_receive_lsn() IS NOT NULL)`;
+
 // statement_timeout is read from reset_val, since whydown's own session overrides it.
 const SNAPSHOT = `${READ_ONLY}
 ${rows(
@@ -50,7 +54,7 @@ ${rows(
   'standby',
   `SELECT pg_is_wal_replay_paused() AS paused, CASE WHEN pg_last_wal_receive_lsn() > pg_last_wal_replay_lsn()
      THEN ${since('coalesce(pg_last_xact_replay_timestamp(), pg_postmaster_start_time())')} ELSE 0 END AS lag,
-     EXISTS (SELECT FROM pg_settings WHERE name = 'primary_conninfo' AND setting <> '') AND NOT EXISTS (
+     ${MEANT_TO_STREAM} AND NOT EXISTS (
        SELECT FROM pg_stat_activity WHERE backend_type = 'walreceiver' AND coalesce(wait_event, '') !~* 'connect') AS detached
    WHERE pg_is_in_recovery()`,
 )}

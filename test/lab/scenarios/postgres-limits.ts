@@ -3,7 +3,7 @@ import { pgbouncer } from '../blocks/pgbouncer.js';
 import { type PostgresOptions, postgres } from '../blocks/postgres.js';
 import { stack, webStack } from '../blocks/stack.js';
 import type { Lab } from '../lab.js';
-import { useAccountOfRun } from '../least-account.js';
+import { useAccountOfRun, useLeastAccount } from '../least-account.js';
 import type { Expectation, Scenario } from '../scenario.js';
 
 const patientWorkers = { workers: 6, args: '--timeout 300' };
@@ -29,7 +29,7 @@ async function behindPgbouncer(lab: Lab, settings: Record<string, string | numbe
 }
 
 /** The report route fails until row 101 has reached the replica. */
-async function readsFromReplica(lab: Lab) {
+async function readsFromReplica(lab: Lab, useAccount = useAccountOfRun) {
   const { routes, rowTable } = lab.names;
   const [db, standby] = await Promise.all([lab.host('db'), lab.host('replica')]);
   const primary = await postgres(lab, db, { settings: { max_standby_streaming_delay: -1 } });
@@ -41,8 +41,24 @@ async function readsFromReplica(lab: Lab) {
     gunicorn: { databaseUrl: replica.url, routes: { [routes.report]: body } },
   });
   // A standby gets its roles by replay, so the account must be older than the pause.
-  await useAccountOfRun(lab);
+  await useAccount(lab);
   return { primary, replica, standby, app };
+}
+
+async function cutOffReplica(lab: Lab, useAccount = useAccountOfRun): Promise<Expectation> {
+  const { routes, domain, rowTable } = lab.names;
+  const { primary, standby } = await readsFromReplica(lab, useAccount);
+  await primary.host.sh(`sed -i '/^host replication/d' ${await primary.sql('SHOW hba_file')}`);
+  await primary.sql('SELECT pg_reload_conf(), pg_sleep(0.3)');
+  await primary.sql('SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_replication');
+  await primary.sql(`INSERT INTO ${rowTable} VALUES (101, 5)`);
+  await lab.expectStatus(routes.report, 500, { times: 3 });
+  return {
+    words: `500 ${domain}`,
+    cause: 'db.replica-lag',
+    host: standby,
+    mentions: ['not connected to its primary'],
+  };
 }
 
 export const locksAndLimits: Scenario[] = [
@@ -158,23 +174,10 @@ export const locksAndLimits: Scenario[] = [
       };
     },
   },
+  { name: 'reads from a replica that its primary no longer admits', arrange: (lab) => cutOffReplica(lab) },
   {
-    name: 'reads from a replica that its primary no longer admits',
-    async arrange(lab) {
-      const { routes, domain, rowTable } = lab.names;
-      const { primary, standby } = await readsFromReplica(lab);
-      await primary.host.sh(`sed -i '/^host replication/d' ${await primary.sql('SHOW hba_file')}`);
-      await primary.sql('SELECT pg_reload_conf(), pg_sleep(0.3)');
-      await primary.sql('SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_replication');
-      await primary.sql(`INSERT INTO ${rowTable} VALUES (101, 5)`);
-      await lab.expectStatus(routes.report, 500, { times: 3 });
-      return {
-        words: `500 ${domain}`,
-        cause: 'db.replica-lag',
-        host: standby,
-        mentions: ['not connected to its primary'],
-      };
-    },
+    name: 'reads from a cut-off replica, whose primary_conninfo the least account may not see',
+    arrange: (lab) => cutOffReplica(lab, useLeastAccount),
   },
   {
     name: "a route's own error is not put down to a replica that keeps up",
