@@ -41,6 +41,7 @@ export class Lab {
   private readonly records: string[] = [];
   private readonly traffics: Traffic[] = [];
   private readonly cleanups: (() => unknown)[] = [];
+  private readonly releases: (() => unknown)[] = [];
   private overrides: Settings = {};
   private publicKey = '';
 
@@ -183,8 +184,14 @@ export class Lab {
     this.cleanups.push(cleanup);
   }
 
+  /** For what would keep a host from ending. */
+  beforeStop(release: () => unknown): void {
+    this.releases.push(release);
+  }
+
   async stop(): Promise<void> {
     await this.stopTraffic();
+    for (const release of this.releases.splice(0)) await release();
     await Promise.all(this.hosts.map((host) => host.halt()));
     try {
       for (const cleanup of this.cleanups.splice(0).reverse()) await cleanup();

@@ -36,6 +36,9 @@ export async function docker(lab: Lab, host: Host): Promise<Runtime> {
   const group = `lab-${randomBytes(4).toString('hex')}`;
   const remove = ['/sys/fs/cgroup', '-depth', '-type', 'd', '-path', `*/${group}*`, '-delete', '-ignore_readdir_race'];
   lab.onStop(() => lab.until(async () => outputOf(await run('find', remove), 'find') === '', `${group} to empty`));
+  // In version 1, a paused container's processes cannot be killed.
+  const thaw = `find /sys/fs/cgroup -path '*/${group}/*' -name freezer.state | while read -r file; do echo THAWED >$file; done`;
+  lab.beforeStop(() => run('sh', ['-c', thaw]));
   const settings = {
     'storage-driver': 'vfs',
     // As in `confine`: below our own group in version 1, and at the top in version 2.
